@@ -1,0 +1,151 @@
+//! The trait that a model implements.
+
+use ndarray::{Array1, Array2, ArrayView2};
+use rayon::prelude::*;
+
+use crate::{Parameters, Result};
+
+/// A model: its parameters, and the log-likelihood of one batch of data.
+///
+/// Batches must be independent given the parameters, or carry the context that makes them so,
+/// such as lagged rows. Two methods are required. The others let a model check its input and go
+/// faster.
+///
+/// ```
+/// use spprb::{Likelihood, Parameters};
+///
+/// struct Waits;
+///
+/// impl Likelihood for Waits {
+///     type Batch = [f64];
+///
+///     fn parameters(&self) -> Parameters {
+///         Parameters::new().positive("rate")
+///     }
+///
+///     fn log_likelihood(&self, theta: &[f64], batch: &[f64]) -> f64 {
+///         batch.iter().map(|wait| theta[0].ln() - theta[0] * wait).sum()
+///     }
+/// }
+///
+/// assert_eq!(Waits.log_likelihood(&[1.0], &[0.5, 2.0]), -2.5);
+/// ```
+pub trait Likelihood: Sync {
+    /// One batch of data, in any form.
+    type Batch: ?Sized + Sync;
+
+    /// The parameters' names and supports. `theta` lists their values in this order.
+    fn parameters(&self) -> Parameters;
+
+    /// The log-likelihood of `batch` at `theta`, which always lies inside the supports.
+    ///
+    /// Minus infinity means that the data are impossible there. NaN and plus infinity end the
+    /// stage with an error. Terms free of `theta` matter only to the evidence.
+    fn log_likelihood(&self, theta: &[f64], batch: &Self::Batch) -> f64;
+
+    /// Checks a batch once, before it is evaluated.
+    ///
+    /// # Errors
+    /// Whatever makes the batch unusable; see [`Error::invalid_row`](crate::Error::invalid_row).
+    fn check(&self, batch: &Self::Batch) -> Result<()> {
+        let _ = batch;
+        Ok(())
+    }
+
+    /// The number of observations in `batch`, for reports and progress bars.
+    fn rows(&self, batch: &Self::Batch) -> Option<usize> {
+        let _ = batch;
+        None
+    }
+
+    /// The log-likelihood at each row of `points`.
+    ///
+    /// The sampler evaluates through this method, and never from two threads at once. The
+    /// provided version spreads the points over the current `rayon` pool. An override must give
+    /// the same bits for any number of threads.
+    ///
+    /// # Errors
+    /// None in the provided version. An error from an override ends the stage.
+    fn log_likelihood_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &Self::Batch,
+    ) -> Result<Array1<f64>> {
+        Ok(map_points(points, |theta| self.log_likelihood(theta, batch)).into())
+    }
+
+    /// Writes the log-likelihood's gradient at `theta` into `gradient`, which arrives zeroed, and
+    /// returns the log-likelihood. `None`, as provided, means that the model has no gradient.
+    ///
+    /// Differentiate by the parameters as declared; the sampler applies the chain rule for the
+    /// supports. Gradients bring NUTS to the first stage, and let the default proposal carry
+    /// hundreds of parameters.
+    fn gradient(&self, theta: &[f64], batch: &Self::Batch, gradient: &mut [f64]) -> Option<f64> {
+        let _ = (theta, batch, gradient);
+        None
+    }
+
+    /// [`gradient`](Self::gradient) at each row of `points`, under the rules of
+    /// [`log_likelihood_many`](Self::log_likelihood_many).
+    ///
+    /// # Errors
+    /// None in the provided version. An error from an override ends the stage.
+    fn gradient_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &Self::Batch,
+    ) -> Result<Option<Gradients>> {
+        let results = map_points(points, |theta| {
+            let mut gradient = vec![0.0; theta.len()];
+            self.gradient(theta, batch, &mut gradient)
+                .map(|value| (value, gradient))
+        });
+        let mut values = Array1::zeros(points.nrows());
+        let mut gradients = Array2::zeros(points.dim());
+        for (index, result) in results.into_iter().enumerate() {
+            let Some((value, gradient)) = result else {
+                return Ok(None);
+            };
+            values[index] = value;
+            gradients.row_mut(index).assign(&Array1::from(gradient));
+        }
+        Ok(Some((values, gradients)))
+    }
+
+    /// A cache that starts at `theta` and re-evaluates only what a block changes. With `None`, as
+    /// provided, a blocked update evaluates the whole batch for every block.
+    fn block_cache<'a>(
+        &'a self,
+        theta: &[f64],
+        batch: &'a Self::Batch,
+    ) -> Option<Box<dyn BlockCache + 'a>> {
+        let _ = (theta, batch);
+        None
+    }
+}
+
+/// Log-likelihoods at many points, and their gradients with one row per point.
+pub type Gradients = (Array1<f64>, Array2<f64>);
+
+/// A batch's log-likelihood near a current point, for blocked updates.
+pub trait BlockCache {
+    /// The log-likelihood at `theta`, which differs from the current point only at the indices
+    /// `changed`. The current point stays as it is.
+    fn propose(&mut self, theta: &[f64], changed: &[usize]) -> f64;
+
+    /// Makes the last proposed point the current one.
+    fn accept(&mut self);
+}
+
+fn map_points<T: Send>(points: ArrayView2<'_, f64>, at: impl Fn(&[f64]) -> T + Sync) -> Vec<T> {
+    let width = points.ncols();
+    let points = points.as_standard_layout();
+    let values = points.as_slice().expect("standard layout");
+    let at_row = |row: usize| at(&values[row * width..][..width]);
+    // Handing work to the pool costs microseconds, which one point or one thread never repays.
+    if points.nrows() == 1 || rayon::current_num_threads() == 1 {
+        (0..points.nrows()).map(at_row).collect()
+    } else {
+        (0..points.nrows()).into_par_iter().map(at_row).collect()
+    }
+}

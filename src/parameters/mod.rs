@@ -1,0 +1,150 @@
+//! Parameters' names and supports.
+
+mod support;
+mod transform;
+
+use std::collections::HashSet;
+
+pub(crate) use support::Support;
+
+use crate::{Error, Result};
+
+/// The names and supports of a model's parameters, in order.
+///
+/// Bounds are open. Sampling happens on an unconstrained scale, but likelihoods, priors and draws
+/// all use the scale declared here. Names and bounds are checked when a sampler starts.
+///
+/// ```
+/// use spprb::Parameters;
+///
+/// let parameters = Parameters::new()
+///     .ordered(["low", "high"])
+///     .positive("sigma")
+///     .bounded("share", 0.0, 1.0);
+/// assert_eq!(parameters.names(), ["low", "high", "sigma", "share"]);
+/// ```
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Parameters {
+    names: Vec<String>,
+    supports: Vec<Support>,
+}
+
+impl Parameters {
+    /// The most parameters that a sampler takes. It keeps several P x P matrices.
+    pub const MAX: usize = 4_000;
+
+    /// No parameters yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Adds a parameter on the whole real line.
+    #[must_use]
+    pub fn real(self, name: impl Into<String>) -> Self {
+        self.bounded(name, f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// Adds several parameters on the whole real line.
+    #[must_use]
+    pub fn reals(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        names.into_iter().fold(self, Self::real)
+    }
+
+    /// Adds a parameter above zero.
+    #[must_use]
+    pub fn positive(self, name: impl Into<String>) -> Self {
+        self.bounded(name, 0.0, f64::INFINITY)
+    }
+
+    /// Adds a parameter between two bounds, either of which may be infinite.
+    #[must_use]
+    pub fn bounded(self, name: impl Into<String>, lower: f64, upper: f64) -> Self {
+        self.group([name], |_| Support::Interval { lower, upper })
+    }
+
+    /// Adds strictly increasing parameters.
+    #[must_use]
+    pub fn ordered(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.group(names, Support::Ordered)
+    }
+
+    /// Adds two or more positive parameters that sum to one.
+    ///
+    /// A prior's density is taken with respect to all but the last of them, as the Dirichlet's is.
+    #[must_use]
+    pub fn simplex(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.group(names, Support::Simplex)
+    }
+
+    /// The names, in order.
+    pub fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    /// The number of parameters.
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    /// Whether there are no parameters.
+    pub fn is_empty(&self) -> bool {
+        self.names.is_empty()
+    }
+
+    fn group(
+        mut self,
+        names: impl IntoIterator<Item = impl Into<String>>,
+        support: impl FnOnce(usize) -> Support,
+    ) -> Self {
+        let before = self.len();
+        self.names.extend(names.into_iter().map(Into::into));
+        if self.len() > before {
+            self.supports.push(support(self.len() - before));
+        }
+        self
+    }
+
+    /// Each support with the index of its first parameter.
+    pub(crate) fn groups(&self) -> impl Iterator<Item = (usize, Support)> + '_ {
+        self.supports.iter().scan(0, |next, &support| {
+            let first = *next;
+            *next += support.len();
+            Some((first, support))
+        })
+    }
+
+    pub(crate) fn validate(&self) -> Result<()> {
+        if !(1..=Self::MAX).contains(&self.len()) {
+            let requirement = format!("from 1 to {}", Self::MAX);
+            return Err(Error::invalid_argument(
+                "the number of parameters",
+                self.len(),
+                requirement,
+            ));
+        }
+        check_names(&self.names)?;
+        match self.groups().find(|(_, support)| !support.has_room()) {
+            None => Ok(()),
+            Some((first, support)) => Err(Error::invalid_argument(
+                format!("the support of {}", self.names[first]),
+                support,
+                "more than one point",
+            )),
+        }
+    }
+}
+
+pub(crate) fn check_names(names: &[String]) -> Result<()> {
+    let mut seen = HashSet::new();
+    match names
+        .iter()
+        .position(|name| name.is_empty() || !seen.insert(name))
+    {
+        None => Ok(()),
+        Some(index) => Err(Error::invalid_argument(
+            format!("the name of parameter {}", index + 1),
+            format!("{:?}", names[index]),
+            "unique and not empty",
+        )),
+    }
+}

@@ -1,0 +1,1 @@
+//! The paper's proposals, which are fitted to draws.
