@@ -47,12 +47,7 @@ impl Draws {
         } else {
             values.as_standard_layout().into_owned()
         };
-        Ok(Self {
-            names,
-            values,
-            chains: 1,
-            warnings: Vec::new(),
-        })
+        Ok(Self { names, values, chains: 1, warnings: Vec::new() })
     }
 
     /// Declares that the rows are `chains` equally long chains, one after another.
@@ -62,11 +57,7 @@ impl Draws {
     pub fn with_chains(mut self, chains: usize) -> Result<Self> {
         if chains == 0 || !self.len().is_multiple_of(chains) {
             let requirement = format!("a divisor of the {} draws", self.len());
-            return Err(Error::invalid_argument(
-                "the number of chains",
-                chains,
-                requirement,
-            ));
+            return Err(Error::invalid_argument("the number of chains", chains, requirement));
         }
         self.chains = chains;
         Ok(self)
@@ -120,24 +111,17 @@ impl Draws {
     /// # Errors
     /// If a name is unknown or repeated.
     pub fn select(&self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self> {
-        let columns: Vec<usize> = names
-            .into_iter()
-            .map(|name| self.position(name.as_ref()))
-            .collect::<Result<_>>()?;
+        let columns: Vec<usize> =
+            names.into_iter().map(|name| self.position(name.as_ref())).collect::<Result<_>>()?;
         let names = columns.iter().map(|&column| &self.names[column]);
         let selected = Self::new(names, self.values.select(Axis(1), &columns))?;
-        Ok(selected
-            .with_chains(self.chains)?
-            .with_warnings(self.warnings.clone()))
+        Ok(selected.with_chains(self.chains)?.with_warnings(self.warnings.clone()))
     }
 
     fn position(&self, name: &str) -> Result<usize> {
-        self.names
-            .iter()
-            .position(|known| known == name)
-            .ok_or_else(|| {
-                let requirement = format!("one of the draws' columns ({})", name_list(&self.names));
-                Error::invalid_argument("the parameter", format!("{name:?}"), requirement)
-            })
+        self.names.iter().position(|known| known == name).ok_or_else(|| {
+            let requirement = format!("one of the draws' columns ({})", name_list(&self.names));
+            Error::invalid_argument("the parameter", format!("{name:?}"), requirement)
+        })
     }
 }

@@ -2,9 +2,10 @@
 
 use std::convert::Infallible;
 
+use ndarray::Array2;
 use rand::{Rng, RngExt, SeedableRng, TryRng};
 use rand_chacha::ChaCha8Rng;
-use rand_distr::StandardNormal;
+use rand_distr::{Exp1, StandardNormal};
 
 /// The random number generator that proposals draw from. It implements [`rand::Rng`].
 ///
@@ -37,6 +38,30 @@ impl Generator {
     #[inline]
     pub fn standard_normal(&mut self) -> f64 {
         self.0.sample(StandardNormal)
+    }
+
+    pub(crate) fn standard_normals(&mut self, rows: usize, columns: usize) -> Array2<f64> {
+        Array2::from_shape_simple_fn((rows, columns), || self.standard_normal())
+    }
+
+    /// The log of a uniform draw on (0, 1), which is what an acceptance test needs.
+    #[inline]
+    pub(crate) fn log_uniform(&mut self) -> f64 {
+        -self.0.sample::<f64, _>(Exp1)
+    }
+
+    /// `count` ascending indices, each as often as its share of one says (systematic resampling).
+    pub(crate) fn resample(&mut self, shares: &[f64], count: usize) -> Vec<usize> {
+        let last = shares.iter().rposition(|&share| share > 0.0).unwrap_or(0);
+        let (offset, mut index, mut covered) = (self.0.random::<f64>(), 0, shares[0]);
+        let pick = |n: usize| {
+            while index < last && covered * count as f64 <= n as f64 + offset {
+                index += 1;
+                covered += shares[index];
+            }
+            index
+        };
+        (0..count).map(pick).collect()
     }
 }
 

@@ -97,8 +97,7 @@ pub trait Likelihood: Sync {
     ) -> Result<Option<Gradients>> {
         let results = map_points(points, |theta| {
             let mut gradient = vec![0.0; theta.len()];
-            self.gradient(theta, batch, &mut gradient)
-                .map(|value| (value, gradient))
+            self.gradient(theta, batch, &mut gradient).map(|value| (value, gradient))
         });
         let mut values = Array1::zeros(points.nrows());
         let mut gradients = Array2::zeros(points.dim());
@@ -122,6 +121,12 @@ pub trait Likelihood: Sync {
         let _ = (theta, batch);
         None
     }
+
+    /// The processes that evaluate this likelihood together, if it is an adaptor that sums over
+    /// several. The sampler then keeps them in step.
+    fn process_group(&self) -> Option<&dyn ProcessGroup> {
+        None
+    }
 }
 
 /// Log-likelihoods at many points, and their gradients with one row per point.
@@ -135,6 +140,26 @@ pub trait BlockCache {
 
     /// Makes the last proposed point the current one.
     fn accept(&mut self);
+}
+
+/// Processes that each run the same sampler on a shard of the data. The `mpi` feature has one.
+///
+/// Rounding can differ between CPUs. So before each evaluation the sampler asks whether all
+/// processes want the same points; where they do not, the others follow process 0.
+pub trait ProcessGroup {
+    /// This process's number, from 0.
+    fn rank(&self) -> usize;
+
+    /// Whether every process passed the same digest. All call this together.
+    fn all_equal(&self, digest: u64) -> bool;
+
+    /// Replaces `bytes` by those of process 0. All call this together.
+    fn broadcast(&self, bytes: &mut Vec<u8>);
+
+    /// The process whose shard last gave NaN or plus infinity, if one has.
+    fn faulty_rank(&self) -> Option<usize> {
+        None
+    }
 }
 
 fn map_points<T: Send>(points: ArrayView2<'_, f64>, at: impl Fn(&[f64]) -> T + Sync) -> Vec<T> {

@@ -3,9 +3,88 @@
 use std::fmt;
 
 /// A reason to doubt a result. Its `Display` says what happened and what to do.
+///
+/// `estimated_ks` is a rough estimate of the mean Kolmogorov-Smirnov distance from the exact
+/// posterior. Stages count from 1.
+// Checkpoints store a variant by its position, and its fields in order: only ever append variants.
 #[derive(Debug, Clone, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Warning {
+    /// The first stage's chains disagree.
+    #[non_exhaustive]
+    NotConverged {
+        /// The parameter with the largest R-hat.
+        parameter: String,
+        /// That R-hat.
+        rhat: f64,
+    },
+    /// NUTS diverged in the first stage.
+    #[non_exhaustive]
+    Divergences {
+        /// The draws that diverged.
+        count: u64,
+        /// All the draws.
+        draws: u64,
+    },
+    /// The posterior has separate modes.
+    #[non_exhaustive]
+    SeveralModes {
+        /// The stage that showed them.
+        stage: u64,
+    },
+    /// The log-density drops to minus infinity near the posterior, which no smooth proposal
+    /// remembers.
+    #[non_exhaustive]
+    ForbiddenRegion {
+        /// The stage that showed it.
+        stage: u64,
+    },
+    /// The search for the new posterior's centre and spread did not end.
+    #[non_exhaustive]
+    NotSettled {
+        /// The stage at which it happened.
+        stage: u64,
+    },
+    /// The proposal or summary did not match the shape of the posteriors that it stood in for.
+    #[non_exhaustive]
+    PoorFit {
+        /// The likely error.
+        estimated_ks: f64,
+    },
+    /// The posterior has left the region where earlier batches were summarised.
+    #[non_exhaustive]
+    TravelledFar {
+        /// How far it has moved, in the earlier posteriors' standard deviations.
+        distance: f64,
+        /// The likely error.
+        estimated_ks: f64,
+    },
+    /// The stages' Monte Carlo errors add up to too much.
+    #[non_exhaustive]
+    MonteCarloError {
+        /// The likely error.
+        estimated_ks: f64,
+    },
+    /// Few distinct draws are left.
+    #[non_exhaustive]
+    Depletion {
+        /// The stage at which it happened.
+        stage: u64,
+        /// The distinct draws.
+        distinct: u64,
+        /// All the draws.
+        draws: u64,
+    },
+    /// A stage's Metropolis-Hastings chain mixed badly.
+    #[non_exhaustive]
+    LowEss {
+        /// The stage at which it happened.
+        stage: u64,
+        /// The chain's effective sample size.
+        ess: f64,
+        /// The share of proposals that it accepted.
+        acceptance: f64,
+    },
     /// Ties defeated a bandwidth selector, and a simpler rule stood in.
     #[non_exhaustive]
     BandwidthFallback {
@@ -16,20 +95,104 @@ pub enum Warning {
         /// The bandwidth used instead.
         bandwidth: f64,
     },
+    /// The model is too large for a polynomial without gradients, so the paper's blocked update
+    /// ran instead.
+    #[non_exhaustive]
+    BlockedFallback {
+        /// The number of unconstrained coordinates.
+        dimension: u64,
+    },
+    /// Neither importance weights nor Markov chains gave trustworthy draws.
+    #[non_exhaustive]
+    InexactDraws {
+        /// The Pareto k of the importance weights.
+        pareto_k: f64,
+    },
 }
+
+const REFINE: &str = "refine if the data can be read again";
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
-            Self::BandwidthFallback {
-                parameter,
-                selector,
-                bandwidth,
-            } => write!(
+            Self::NotConverged { parameter, rhat } => write!(
+                f,
+                "the first stage did not converge (R-hat {rhat:.2} for {parameter}); use a larger \
+                 first batch or a tighter prior"
+            ),
+            Self::Divergences { count, draws } => write!(
+                f,
+                "{count} of the first stage's {draws} draws diverged; use a larger first batch, \
+                 reparameterise, or {REFINE}"
+            ),
+            Self::SeveralModes { stage } => write!(
+                f,
+                "the posterior at stage {stage} has separate modes, which may be lost or wrongly \
+                 weighted; order or bound the parameters so that one mode is left"
+            ),
+            Self::ForbiddenRegion { stage } => write!(
+                f,
+                "at stage {stage} the log-density is minus infinity close to the posterior, and \
+                 draws may fall there; declare the limit as a parameter's support, or {REFINE}"
+            ),
+            Self::NotSettled { stage } => write!(
+                f,
+                "at stage {stage} the search for the new posterior did not settle; check the \
+                 batch for gross outliers, use smaller batches, or {REFINE}"
+            ),
+            Self::PoorFit { estimated_ks } => write!(
+                f,
+                "what was carried between stages fits the posterior's shape badly (estimated KS \
+                 {estimated_ks:.2}); {REFINE}, or use a larger first batch"
+            ),
+            Self::TravelledFar { distance, estimated_ks } => write!(
+                f,
+                "the posterior has moved {distance:.1} sd from where earlier batches were \
+                 summarised (estimated KS {estimated_ks:.2}); {REFINE}, or shuffle the rows"
+            ),
+            Self::MonteCarloError { estimated_ks } => write!(
+                f,
+                "Monte Carlo error has built up (estimated KS {estimated_ks:.2}); use more draws \
+                 or the default proposal, or {REFINE}"
+            ),
+            Self::Depletion { stage, distinct, draws } => write!(
+                f,
+                "only {distinct} of {draws} draws are distinct after stage {stage}; use the \
+                 default proposal, a smoother one, or smaller batches"
+            ),
+            Self::LowEss { stage, ess, acceptance } => write!(
+                f,
+                "stage {stage} has an effective sample size of {ess:.0} and accepted {:.1}% of \
+                 proposals; use more draws, smaller batches, blocks, or the default proposal",
+                100.0 * acceptance
+            ),
+            Self::BandwidthFallback { parameter, selector, bandwidth } => write!(
                 f,
                 "the draws of {parameter} are too heavily tied for {selector}, so the bandwidth \
                  {bandwidth:.3e} was taken from their sd; use more draws or smaller batches"
             ),
+            Self::BlockedFallback { dimension } => write!(
+                f,
+                "{dimension} parameters are too many for a polynomial summary without gradients, \
+                 so the slower and rougher blocked update ran; give the likelihood a gradient"
+            ),
+            Self::InexactDraws { pareto_k } => write!(
+                f,
+                "the posterior is too irregular to draw from reliably (Pareto k {pareto_k:.2}); \
+                 reparameterise, tighten the prior, or fit all the data at once by MCMC"
+            ),
+        }
+    }
+}
+
+/// Adds each warning whose kind is not yet there, so that the list stays bounded.
+pub(crate) fn add_new_kinds(known: &mut Vec<Warning>, more: impl IntoIterator<Item = Warning>) {
+    for warning in more {
+        if !known
+            .iter()
+            .any(|seen| std::mem::discriminant(seen) == std::mem::discriminant(&warning))
+        {
+            known.push(warning);
         }
     }
 }

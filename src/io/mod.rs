@@ -1,1 +1,12 @@
-//! Files.
+//! Files: CSV tables in batches, and draws as Stan CSV.
+//!
+//! Input may be gzipped, in UTF-8, UTF-16 or Windows-1252, with any line ends.
+
+mod error;
+mod stan;
+mod table;
+mod text;
+
+pub use error::{Problem, ReadError};
+pub use stan::{StanCsv, save_stan_csv, write_stan_csv};
+pub use table::{CsvBatches, CsvTable};

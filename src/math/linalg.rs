@@ -9,19 +9,13 @@ use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, CowArray,
 
 /// The rows of a matrix in standard layout, as slices.
 pub(crate) fn rows(matrix: &ArrayRef2<f64>) -> ChunksExact<'_, f64> {
-    matrix
-        .as_slice()
-        .expect("standard layout")
-        .chunks_exact(matrix.ncols().max(1))
+    matrix.as_slice().expect("standard layout").chunks_exact(matrix.ncols().max(1))
 }
 
 /// The rows of a matrix in standard layout, as mutable slices.
 pub(crate) fn rows_mut(matrix: &mut ArrayRef2<f64>) -> ChunksExactMut<'_, f64> {
     let width = matrix.ncols().max(1);
-    matrix
-        .as_slice_mut()
-        .expect("standard layout")
-        .chunks_exact_mut(width)
+    matrix.as_slice_mut().expect("standard layout").chunks_exact_mut(width)
 }
 
 /// Runs `body` on a faer view of `matrix`, copying only if it is not contiguous.
@@ -46,14 +40,7 @@ pub(crate) fn product(left: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> 
     let mut result = Array2::zeros((left.nrows(), right.ncols()));
     with_view(left, |left| {
         with_view(right, |right| {
-            matmul(
-                view_mut(&mut result),
-                Accum::Replace,
-                left,
-                right,
-                1.0,
-                Par::Seq,
-            );
+            matmul(view_mut(&mut result), Accum::Replace, left, right, 1.0, Par::Seq);
         })
     });
     result
@@ -78,21 +65,46 @@ pub(crate) fn invert_lower(lower: ArrayView2<'_, f64>) -> Array2<f64> {
     solve_lower(lower, Array2::eye(lower.nrows()).view())
 }
 
+/// `row` subtracted from each row of `matrix`, in standard layout.
+pub(crate) fn subtract_row(matrix: ArrayView2<'_, f64>, row: ArrayView1<'_, f64>) -> Array2<f64> {
+    let mut result = matrix.as_standard_layout().into_owned();
+    add_row(&mut result, (-&row).view());
+    result
+}
+
+/// Adds `row` to each row of a matrix in standard layout. Broadcasting is slow on short rows.
+pub(crate) fn add_row(matrix: &mut Array2<f64>, row: ArrayView1<'_, f64>) {
+    let repeated = row.to_vec().repeat(matrix.nrows().min(32));
+    let values = matrix.as_slice_mut().expect("standard layout");
+    for chunk in values.chunks_mut(repeated.len().max(1)) {
+        chunk.iter_mut().zip(&repeated).for_each(|(value, term)| *value += term);
+    }
+}
+
+/// The squared length of each row of a matrix in standard layout.
+pub(crate) fn squared_lengths(matrix: &ArrayRef2<f64>) -> Array1<f64> {
+    rows(matrix).map(|row| row.iter().map(|x| x * x).sum()).collect()
+}
+
+/// The given rows of a matrix in standard layout.
+pub(crate) fn gather(matrix: &ArrayRef2<f64>, indices: &[usize]) -> Array2<f64> {
+    let (width, values) = (matrix.ncols(), matrix.as_slice().expect("standard layout"));
+    let mut result = Array2::zeros((indices.len(), width));
+    for (row, index) in rows_mut(&mut result).zip(indices) {
+        row.copy_from_slice(&values[index * width..][..width]);
+    }
+    result
+}
+
 /// The mean of the rows, and their covariance with divisor `n - 1`. Needs two rows.
 pub(crate) fn mean_and_covariance(rows: ArrayView2<'_, f64>) -> (Array1<f64>, Array2<f64>) {
     let count = rows.nrows() as f64;
     // Centring on one row first keeps a constant column exactly constant.
     let origin = rows.row(0);
-    let mut centred = &rows - &origin;
-    let offset = apply(
-        centred.t(),
-        Array1::from_elem(rows.nrows(), 1.0 / count).view(),
-    );
-    centred -= &offset;
-    (
-        offset + origin,
-        product(centred.t(), centred.view()) / (count - 1.0),
-    )
+    let mut centred = subtract_row(rows, origin);
+    let offset = apply(centred.t(), Array1::from_elem(rows.nrows(), 1.0 / count).view());
+    add_row(&mut centred, (-&offset).view());
+    (offset + origin, product(centred.t(), centred.view()) / (count - 1.0))
 }
 
 #[cfg(test)]

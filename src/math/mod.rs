@@ -2,4 +2,7 @@
 
 pub(crate) mod factor;
 pub(crate) mod linalg;
+pub(crate) mod polynomial;
+pub(crate) mod quadratic;
+pub(crate) mod scalar;
 pub(crate) mod simd;

@@ -1,1 +1,22 @@
-//! Built-in likelihoods.
+//! Built-in likelihoods, and helpers for writing hierarchical ones.
+
+mod batch;
+mod glm_kernel;
+mod linear;
+mod logistic;
+mod poisson;
+mod prediction;
+mod quadrature;
+mod softmax;
+pub mod species;
+mod terms;
+
+pub use batch::RegressionBatch;
+pub use linear::LinearRegression;
+pub use logistic::LogisticRegression;
+pub use poisson::PoissonRegression;
+pub use prediction::{Interval, Prediction};
+pub use quadrature::GaussHermite;
+pub use softmax::SoftmaxRegression;
+
+pub use crate::math::scalar::log_sum_exp;

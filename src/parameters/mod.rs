@@ -4,6 +4,7 @@ mod support;
 mod transform;
 
 use std::collections::HashSet;
+use std::ops::Range;
 
 pub(crate) use support::Support;
 
@@ -113,6 +114,25 @@ impl Parameters {
         })
     }
 
+    /// The parameters in `range`, and whether that keeps every group whole. Members of a group
+    /// that is cut keep only their bounds.
+    pub(crate) fn part(&self, range: Range<usize>) -> (Self, bool) {
+        let (mut part, mut is_whole) = (Self::new(), true);
+        for (first, support) in self.groups() {
+            let shared = first.max(range.start)..(first + support.len()).min(range.end);
+            if shared.len() == support.len() {
+                part = part.group(&self.names[shared], |_| support);
+            } else if !shared.is_empty() {
+                let (lower, upper) = support.bounds();
+                part = self.names[shared]
+                    .iter()
+                    .fold(part, |part, name| part.bounded(name, lower, upper));
+                is_whole = false;
+            }
+        }
+        (part, is_whole)
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         if !(1..=Self::MAX).contains(&self.len()) {
             let requirement = format!("from 1 to {}", Self::MAX);
@@ -136,10 +156,7 @@ impl Parameters {
 
 pub(crate) fn check_names(names: &[String]) -> Result<()> {
     let mut seen = HashSet::new();
-    match names
-        .iter()
-        .position(|name| name.is_empty() || !seen.insert(name))
-    {
+    match names.iter().position(|name| name.is_empty() || !seen.insert(name)) {
         None => Ok(()),
         Some(index) => Err(Error::invalid_argument(
             format!("the name of parameter {}", index + 1),

@@ -51,11 +51,17 @@ impl Support {
         }
     }
 
-    pub(super) fn is_real(self) -> bool {
-        self == Self::Interval {
-            lower: f64::NEG_INFINITY,
-            upper: f64::INFINITY,
+    /// Bounds on each of the parameters.
+    pub(crate) fn bounds(self) -> (f64, f64) {
+        match self {
+            Self::Interval { lower, upper } => (lower, upper),
+            Self::Ordered(_) => (f64::NEG_INFINITY, f64::INFINITY),
+            Self::Simplex(_) => (0.0, 1.0),
         }
+    }
+
+    pub(crate) fn is_real(self) -> bool {
+        self == Self::Interval { lower: f64::NEG_INFINITY, upper: f64::INFINITY }
     }
 
     /// Writes the parameters, which rounding never puts on a bound.
@@ -173,11 +179,7 @@ impl Support {
                 let mut later = 0.0;
                 for i in (0..len).rev() {
                     later += gradient[i];
-                    out[i] = if i == 0 {
-                        later
-                    } else {
-                        later * bounded_exp(free[i])
-                    };
+                    out[i] = if i == 0 { later } else { later * bounded_exp(free[i]) };
                 }
             }
             Self::Simplex(len) => {

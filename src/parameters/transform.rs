@@ -20,29 +20,55 @@ impl Parameters {
 
     /// The number of unconstrained coordinates.
     pub(crate) fn dimension(&self) -> usize {
-        self.supports
-            .iter()
-            .map(|support| support.dimension())
-            .sum()
+        self.supports.iter().map(|support| support.dimension()).sum()
     }
 
     /// For each unconstrained coordinate, the index of the parameter that it stands for.
     pub(crate) fn coordinate_owners(&self) -> Vec<usize> {
-        self.spans()
-            .flat_map(|(_, own, free)| own.take(free.len()))
-            .collect()
+        self.spans().flat_map(|(_, own, free)| own.take(free.len())).collect()
     }
 
     pub(crate) fn coordinate_names(&self) -> Vec<String> {
-        self.coordinate_owners()
-            .into_iter()
-            .map(|index| self.names[index].clone())
-            .collect()
+        self.coordinate_owners().into_iter().map(|index| self.names[index].clone()).collect()
+    }
+
+    /// For each unconstrained coordinate, whether it passes through `exp`.
+    pub(crate) fn logarithmic_coordinates(&self) -> Vec<bool> {
+        let flags = |(support, _, free): (Support, _, Range<usize>)| {
+            let plain = usize::from(support.is_real() || matches!(support, Support::Ordered(_)));
+            (0..free.len()).map(move |index| index >= plain)
+        };
+        self.spans().flat_map(flags).collect()
     }
 
     pub(crate) fn constrain(&self, free: &[f64], theta: &mut [f64]) {
         for (support, own, coordinates) in self.spans() {
             support.constrain(&free[coordinates], &mut theta[own]);
+        }
+    }
+
+    /// Brings `theta` up to date after the coordinates `moved`, and lists the parameters affected.
+    pub(crate) fn constrain_changed(
+        &self,
+        free: &[f64],
+        moved: &[usize],
+        theta: &mut [f64],
+        changed: &mut Vec<usize>,
+    ) {
+        changed.clear();
+        if self.supports.len() == self.len() {
+            // No groups, so each parameter has the coordinate of its own index.
+            for &index in moved {
+                self.supports[index].constrain(&free[index..=index], &mut theta[index..=index]);
+            }
+            changed.extend(moved);
+            return;
+        }
+        for (support, own, at) in
+            self.spans().filter(|(_, _, at)| moved.iter().any(|index| at.contains(index)))
+        {
+            support.constrain(&free[at], &mut theta[own.clone()]);
+            changed.extend(own);
         }
     }
 
@@ -78,9 +104,7 @@ impl Parameters {
     }
 
     pub(crate) fn log_jacobian(&self, free: &[f64]) -> f64 {
-        self.spans()
-            .map(|(support, _, coordinates)| support.log_jacobian(&free[coordinates]))
-            .sum()
+        self.spans().map(|(support, _, coordinates)| support.log_jacobian(&free[coordinates])).sum()
     }
 
     pub(crate) fn add_jacobian_gradient(&self, free: &[f64], out: &mut [f64]) {
@@ -92,12 +116,7 @@ impl Parameters {
     /// Turns a gradient by `theta` into one by the unconstrained coordinates.
     pub(crate) fn pull_back(&self, free: &[f64], theta: &[f64], gradient: &[f64], out: &mut [f64]) {
         for (support, own, at) in self.spans() {
-            support.pull_back(
-                &free[at.clone()],
-                &theta[own.clone()],
-                &gradient[own],
-                &mut out[at],
-            );
+            support.pull_back(&free[at.clone()], &theta[own.clone()], &gradient[own], &mut out[at]);
         }
     }
 }
@@ -148,25 +167,15 @@ mod tests {
         let parameters = every_kind();
         let mut jacobian = Array2::zeros((10, 10));
         for (row, owner) in parameters.coordinate_owners().into_iter().enumerate() {
-            jacobian
-                .row_mut(row)
-                .assign(&slopes(|free| theta_at(free)[owner]));
+            jacobian.row_mut(row).assign(&slopes(|free| theta_at(free)[owner]));
         }
         let factor = cholesky(jacobian.dot(&jacobian.t()).view()).unwrap();
         let log_determinant = factor.diag().mapv(f64::ln).sum();
-        assert_abs_diff_eq!(
-            parameters.log_jacobian(&FREE),
-            log_determinant,
-            epsilon = 1e-6
-        );
+        assert_abs_diff_eq!(parameters.log_jacobian(&FREE), log_determinant, epsilon = 1e-6);
 
         let weights: Vec<f64> = (0..11).map(|i| f64::from(i * i) / 20.0 - 2.0).collect();
         let expected = slopes(|free| {
-            let linear: f64 = theta_at(free)
-                .iter()
-                .zip(&weights)
-                .map(|(t, w)| t * w)
-                .sum();
+            let linear: f64 = theta_at(free).iter().zip(&weights).map(|(t, w)| t * w).sum();
             linear + parameters.log_jacobian(free)
         });
         let mut found = [0.0; 10];
@@ -189,12 +198,7 @@ mod tests {
     #[test]
     fn a_draw_outside_its_support_is_named() {
         let parameters = Parameters::new().positive("sigma");
-        let error = parameters
-            .unconstrain_rows(array![[1.0], [-2.0]].view())
-            .unwrap_err();
-        assert_eq!(
-            error.to_string(),
-            "sigma in draw 2 must be inside (0, inf), but is [-2.0]"
-        );
+        let error = parameters.unconstrain_rows(array![[1.0], [-2.0]].view()).unwrap_err();
+        assert_eq!(error.to_string(), "sigma in draw 2 must be inside (0, inf), but is [-2.0]");
     }
 }

@@ -1,8 +1,17 @@
 //! How the previous posterior is carried into the next stage.
+//!
+//! [`PolynomialSummary`] is the default. [`Multinomial`], [`DiagonalKde`] and [`RegularizedKde`]
+//! are the paper's. Implement [`Proposal`] to add another.
 
+pub(crate) mod frame;
 mod kernels;
-mod spread;
+pub(crate) mod ledger;
+pub(crate) mod sampling;
+pub(crate) mod spread;
+pub(crate) mod summary;
+pub(crate) mod target;
 mod traits;
 
-pub use kernels::*;
+pub use kernels::{Bandwidth, DiagonalKde, Multinomial, RegularizedKde};
+pub use summary::PolynomialSummary;
 pub use traits::{Conditional, FittedProposal, Proposal};

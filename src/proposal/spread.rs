@@ -9,11 +9,10 @@ use crate::{Draws, Error, Result};
 /// six digits leave about 1e-12 to an exact function of other parameters.
 const MIN_OWN_VARIANCE: f64 = 1e-11;
 
-/// The sample mean and covariance of draws, and the covariance's lower Cholesky factor.
+/// The sample mean of draws, and the lower Cholesky factor of their covariance.
 #[derive(Debug, Clone)]
 pub(crate) struct Spread {
     pub(crate) mean: Array1<f64>,
-    pub(crate) covariance: Array2<f64>,
     pub(crate) factor: Array2<f64>,
 }
 
@@ -42,32 +41,18 @@ impl Spread {
             let column = &covariance.slice(s![j.., j]) - &known;
             let has_room = j - dependent.len() + 1 < draws.len();
             if has_room && column[0] > MIN_OWN_VARIANCE * covariance[[j, j]] {
-                factor
-                    .slice_mut(s![j.., j])
-                    .assign(&(&column / column[0].sqrt()));
+                factor.slice_mut(s![j.., j]).assign(&(&column / column[0].sqrt()));
             } else {
                 dependent.push(draws.names()[j].clone());
             }
         }
-        if dependent.is_empty() {
-            Ok(Self {
-                mean,
-                covariance,
-                factor,
-            })
-        } else {
-            Err(degenerate(dependent))
-        }
+        if dependent.is_empty() { Ok(Self { mean, factor }) } else { Err(degenerate(dependent)) }
     }
 }
 
 /// Names the first value that is not finite.
 pub(crate) fn check_finite(draws: &Draws) -> Result<()> {
-    match draws
-        .values()
-        .indexed_iter()
-        .find(|(_, value)| !value.is_finite())
-    {
+    match draws.values().indexed_iter().find(|(_, value)| !value.is_finite()) {
         None => Ok(()),
         Some(((row, column), value)) => {
             let name = format!("{} in draw {}", draws.names()[column], row + 1);

@@ -1,5 +1,9 @@
 //! The traits that a proposal implements.
 
+use ndarray::Array2;
+
+use super::PolynomialSummary;
+use crate::math::linalg::rows_mut;
 use crate::{Draws, Error, Generator, Result, Warning};
 
 /// A way to stand in for the previous posterior, given draws from it.
@@ -7,6 +11,36 @@ use crate::{Draws, Error, Generator, Result, Warning};
 /// At each stage the sampler fits the proposal to its draws and runs the paper's
 /// Metropolis-Hastings update, whose acceptance ratio is the batch's likelihood ratio. The fitted
 /// proposal thus takes the place of the prior: whatever it adds or loses changes the answer.
+///
+/// ```
+/// use spprb::ndarray::{Array1, Axis};
+/// use spprb::proposal::{FittedProposal, Proposal};
+/// use spprb::{Draws, Generator, Result};
+///
+/// /// Independent normals: quick, but blind to correlation.
+/// struct MeanField;
+/// struct Fitted(Array1<f64>, Array1<f64>);
+///
+/// impl Proposal for MeanField {
+///     fn name(&self) -> String {
+///         "mean field".into()
+///     }
+///
+///     fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
+///         let values = draws.values();
+///         let means = values.sum_axis(Axis(0)) / draws.len() as f64;
+///         Ok(Box::new(Fitted(means, values.std_axis(Axis(0), 0.0))))
+///     }
+/// }
+///
+/// impl FittedProposal for Fitted {
+///     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
+///         for (i, value) in point.iter_mut().enumerate() {
+///             *value = self.0[i] + self.1[i] * generator.standard_normal();
+///         }
+///     }
+/// }
+/// ```
 pub trait Proposal: Send + Sync {
     /// A name that includes the settings. A checkpoint opens only under the name that wrote it.
     fn name(&self) -> String;
@@ -16,12 +50,26 @@ pub trait Proposal: Send + Sync {
     /// # Errors
     /// If the draws cannot support this proposal, as when they are too few or do not vary.
     fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>>;
+
+    /// The settings with which to carry the log-density in place of draws. Only
+    /// [`PolynomialSummary`], and wrappers around it, return them.
+    fn as_polynomial(&self) -> Option<&PolynomialSummary> {
+        None
+    }
 }
 
 /// A distribution that can be drawn from; the result of [`Proposal::fit`].
 pub trait FittedProposal: Send + Sync {
     /// Fills `point`, which has one entry per column of the fitted draws, with a new draw.
     fn draw(&self, generator: &mut Generator, point: &mut [f64]);
+
+    /// `count` draws of `dimension` coordinates, one per row. Override it if that is faster than
+    /// drawing one at a time.
+    fn draw_many(&self, generator: &mut Generator, count: usize, dimension: usize) -> Array2<f64> {
+        let mut points = Array2::zeros((count, dimension));
+        rows_mut(&mut points).for_each(|point| self.draw(generator, point));
+        points
+    }
 
     /// Whether draws can repeat. If so, the sampler evaluates each distinct point once.
     fn is_discrete(&self) -> bool {
@@ -39,9 +87,7 @@ pub trait FittedProposal: Send + Sync {
         start: &[f64],
     ) -> Result<Box<dyn Conditional + 'a>> {
         let _ = (blocks, start);
-        Err(Error::BlocksUnsupported {
-            proposal: std::any::type_name::<Self>().to_owned(),
-        })
+        Err(Error::BlocksUnsupported { proposal: std::any::type_name::<Self>().to_owned() })
     }
 
     /// Anything doubtful about the fit, for the stage's report.
@@ -67,5 +113,9 @@ impl<P: Proposal + ?Sized> Proposal for Box<P> {
 
     fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
         (**self).fit(draws)
+    }
+
+    fn as_polynomial(&self) -> Option<&PolynomialSummary> {
+        (**self).as_polynomial()
     }
 }

@@ -1,0 +1,35 @@
+//! The MPI calls. They wait by yielding, because a blocking call spins, and would starve the rank
+//! that it waits for whenever ranks outnumber cores.
+
+use mpi::collective::SystemOperation;
+use mpi::request::{Request, Scope, scope};
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator, CommunicatorCollectives, Equivalence, Root};
+
+fn wait<'a, D: ?Sized, S: Scope<'a>>(mut request: Request<'a, D, S>) {
+    while let Err(pending) = request.test() {
+        request = pending;
+        std::thread::yield_now();
+    }
+}
+
+pub(super) fn all_reduce<T: Equivalence + Clone>(
+    world: &SimpleCommunicator,
+    own: &[T],
+    operation: SystemOperation,
+) -> Vec<T> {
+    let mut result = own.to_vec();
+    scope(|scope| wait(world.immediate_all_reduce_into(scope, own, &mut result[..], operation)));
+    result
+}
+
+/// Replaces `bytes` by those of rank `root`.
+pub(super) fn broadcast(world: &SimpleCommunicator, root: usize, bytes: &mut Vec<u8>) {
+    let (root, mut length) = (world.process_at_rank(root as i32), bytes.len() as u64);
+    scope(|scope| wait(root.immediate_broadcast_into(scope, &mut length)));
+    bytes.resize(length as usize, 0);
+    // MPI counts in 32 bits.
+    for chunk in bytes.chunks_mut(1 << 30) {
+        scope(|scope| wait(root.immediate_broadcast_into(scope, chunk)));
+    }
+}

@@ -1,0 +1,32 @@
+//! Runs one sampler over data that is spread across MPI ranks.
+//!
+//! Log-likelihoods add up across shards. Each rank keeps its own data, wraps its model in
+//! [`Distributed`], and runs the same program; all end with the same posterior.
+//!
+//! ```no_run
+//! use spprb::cluster::{Cluster, Distributed, mpi};
+//! use spprb::models::{LogisticRegression, RegressionBatch};
+//! use spprb::{RecursiveSampler, prior::Normal};
+//! # fn read_shard(rank: usize) -> Vec<spprb::Result<RegressionBatch>> { Vec::new() }
+//!
+//! let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Funneled).ok_or("MPI is in use")?;
+//! let cluster = Cluster::new(&universe.world());
+//! let mut batches = cluster.align(read_shard(cluster.rank()));
+//!
+//! let model = Distributed::new(LogisticRegression::new(["x"]), &cluster);
+//! let first = batches.next().ok_or("no data")??;
+//! let mut sampler = RecursiveSampler::builder(model).start(&Normal::new(0.0, 2.5)?, &first)?;
+//! let _ = sampler.run(batches, &mut ())?;
+//! if cluster.rank() == 0 {
+//!     println!("{}", sampler.draws()?.summary());
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod collectives;
+mod distributed;
+mod ranks;
+
+pub use distributed::Distributed;
+pub use mpi;
+pub use ranks::{Cluster, Shard};

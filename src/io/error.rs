@@ -1,0 +1,175 @@
+//! What can be wrong with a file's contents.
+
+use std::fmt;
+
+use crate::Error;
+
+/// A problem in a file, with its place. It arrives as an [`Error::Read`].
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct ReadError {
+    /// The file's path, or the name given to a reader.
+    pub source: String,
+    /// The line, counted from 1.
+    pub line: Option<u64>,
+    /// The column's name.
+    pub column: Option<String>,
+    /// What is wrong.
+    pub problem: Problem,
+}
+
+/// What is wrong at a place in a file.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Problem {
+    /// The bytes could not be read, or are not text.
+    #[error("cannot be read: {reason}")]
+    #[non_exhaustive]
+    Unreadable {
+        /// Why not.
+        reason: String,
+    },
+    /// There is no header.
+    #[error("has no header line")]
+    NoHeader,
+    /// A column that was asked for is not in the header.
+    #[error("no such column; the header has {available}")]
+    #[non_exhaustive]
+    UnknownColumn {
+        /// The header's names.
+        available: String,
+    },
+    /// A column is in the header twice, or was asked for twice.
+    #[error("this name occurs twice, in the header or among the columns asked for")]
+    DuplicateColumn,
+    /// A row has more or fewer fields than the header.
+    #[error(
+        "has {found} fields where the header has {expected}; look for a cut line, a stray quote, or an unquoted delimiter"
+    )]
+    #[non_exhaustive]
+    FieldCount {
+        /// The row's fields.
+        found: usize,
+        /// The header's fields.
+        expected: usize,
+    },
+    /// A cell is empty or marked as missing.
+    #[error(
+        "the value is missing ({value:?}); fill it in, or drop such rows (drop_missing, --drop-missing)"
+    )]
+    #[non_exhaustive]
+    Missing {
+        /// The cell's text.
+        value: String,
+    },
+    /// A cell in a numeric column is no finite number.
+    #[error(
+        "{value:?} is not a finite number; remove units and thousands separators, or, if the \
+         column holds categories, declare them (levels, --levels COLUMN=A,B)"
+    )]
+    #[non_exhaustive]
+    NotANumber {
+        /// The cell's text.
+        value: String,
+    },
+    /// A number's point or comma could be a decimal mark or a thousands separator.
+    #[error(
+        "{value:?} is ambiguous: its mark may be a decimal mark or a thousands separator; use one \
+         decimal mark and no separators throughout, and name it (decimal_mark, --decimal)"
+    )]
+    #[non_exhaustive]
+    AmbiguousNumber {
+        /// The cell's text.
+        value: String,
+    },
+    /// A category was neither declared nor in the first batch.
+    #[error(
+        "the level {value:?} is not among {known}; declare all the levels (levels, --levels COLUMN=A,B)"
+    )]
+    #[non_exhaustive]
+    NewLevel {
+        /// The cell's text.
+        value: String,
+        /// The levels known.
+        known: String,
+    },
+    /// A text column does not look like categories.
+    #[error(
+        "is text, but {reason}; leave it out of the predictors, or declare its levels (levels, --levels COLUMN=A,B)"
+    )]
+    #[non_exhaustive]
+    UnclearLevels {
+        /// What it looks like.
+        reason: String,
+    },
+    /// A value is outside what the model takes.
+    #[error("must be {requirement}, but is {value}")]
+    #[non_exhaustive]
+    OutOfRange {
+        /// The value.
+        value: f64,
+        /// What is allowed.
+        requirement: String,
+    },
+    /// The file is past one of the readers' limits.
+    #[error("is over the limit of {limit} {what}")]
+    #[non_exhaustive]
+    TooLarge {
+        /// What was counted.
+        what: &'static str,
+        /// The limit.
+        limit: usize,
+    },
+    /// The last row of a Stan CSV file is incomplete.
+    #[error("the last row is cut short; wait for Stan to finish, or delete that line")]
+    CutRow,
+    /// A Stan CSV file holds something other than posterior draws.
+    #[error("comes from Stan's method {method:?}, which gives no posterior draws")]
+    #[non_exhaustive]
+    NotDraws {
+        /// The method in the file's header.
+        method: String,
+    },
+}
+
+impl Problem {
+    /// This problem in `source`, at no particular place yet.
+    pub(super) fn within(self, source: &str) -> ReadError {
+        ReadError { source: source.to_owned(), line: None, column: None, problem: self }
+    }
+}
+
+impl ReadError {
+    pub(super) fn on_line(self, line: u64) -> Self {
+        Self { line: Some(line), ..self }
+    }
+
+    pub(super) fn in_column(self, column: &str) -> Self {
+        Self { column: Some(excerpt(column)), ..self }
+    }
+}
+
+/// The start of a cell, short enough for a message.
+pub(super) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        None => text.to_owned(),
+        Some((end, _)) => format!("{}...", &text[..end]),
+    }
+}
+
+impl fmt::Display for ReadError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.source)?;
+        self.line.iter().try_for_each(|line| write!(f, ", line {line}"))?;
+        self.column.iter().try_for_each(|column| write!(f, ", column {column:?}"))?;
+        write!(f, ": {}", self.problem)
+    }
+}
+
+impl std::error::Error for ReadError {}
+
+impl From<ReadError> for Error {
+    fn from(error: ReadError) -> Self {
+        Self::Read(Box::new(error))
+    }
+}

@@ -1,0 +1,208 @@
+//! SIMD log-likelihoods and gradients of generalised linear models.
+//!
+//! Many points are evaluated with one point per lane, so that even a one-row batch fills the
+//! vectors. A single point is evaluated with one row per lane.
+
+use ndarray::{Array1, ArrayView2};
+use pulp::{Arch, Scalar, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::RegressionBatch;
+use super::terms::Terms;
+use crate::Result;
+use crate::math::simd::{dot_with, lanes, lanes_mut};
+
+/// One family's log-likelihood, kept as two running totals in each lane.
+pub(super) trait Family: Copy + Sync {
+    /// Adds a row to the totals, and returns its log-likelihood's slope in `eta`.
+    fn add_row<S: Simd>(simd: S, eta: S::f64s, y: S::f64s, totals: &mut [S::f64s; 2]) -> S::f64s;
+
+    /// The log-likelihood of one lane's rows, which number at most [`ROWS_PER_FLUSH`].
+    fn finish(first: f64, second: f64) -> f64;
+}
+
+/// A product of this many factors of at most 2 cannot overflow.
+const ROWS_PER_FLUSH: usize = 1000;
+/// Vectors in flight, enough to hide the latency of `exp`.
+const WIDTH: usize = 4;
+/// Below this, lanes of rows waste less than lanes of points.
+const FEW_POINTS: usize = 20;
+/// Points times rows in one thread's task: some tens of microseconds.
+const WORK_PER_TASK: usize = 50_000;
+
+/// The log-likelihood at each row of `points`.
+pub(super) fn values<F: Family>(
+    family: F,
+    terms: &Terms,
+    points: ArrayView2<'_, f64>,
+    batch: &RegressionBatch,
+) -> Result<Array1<f64>> {
+    terms.check_shapes(points, 0, batch)?;
+    let mut values = vec![0.0; points.nrows()];
+    if batch.is_empty() || points.is_empty() {
+        return Ok(values.into());
+    }
+    let points = points.as_standard_layout();
+    let points = points.as_slice().expect("standard layout");
+    let (model, width) = (Model { family, terms, batch }, terms.len());
+    let few = values.len() < FEW_POINTS;
+    let run = |(out, points): (&mut [f64], &[f64])| {
+        if few {
+            for (out, theta) in out.iter_mut().zip(points.chunks(width)) {
+                *out = Arch::new().dispatch(OnePoint { model, theta, gradient: None });
+            }
+        } else {
+            Arch::new().dispatch(ManyPoints { model, points, out });
+        }
+    };
+    let task =
+        (WORK_PER_TASK / (batch.len() + 20)).max(1).next_multiple_of(if few { 1 } else { 32 });
+    if values.len() <= 2 * task || rayon::current_num_threads() == 1 {
+        run((&mut values, points));
+    } else {
+        values.par_chunks_mut(task).zip(points.par_chunks(task * width)).for_each(run);
+    }
+    Ok(values.into())
+}
+
+/// Adds the gradient at `theta` to `gradient`, and returns the log-likelihood; NaN if the shapes
+/// disagree.
+pub(super) fn gradient<F: Family>(
+    family: F,
+    terms: &Terms,
+    theta: &[f64],
+    batch: &RegressionBatch,
+    gradient: &mut [f64],
+) -> f64 {
+    if batch.is_empty() {
+        return 0.0;
+    }
+    if !terms.fits(batch) || theta.len() != terms.len() || gradient.len() != terms.len() {
+        return f64::NAN;
+    }
+    let model = Model { family, terms, batch };
+    Arch::new().dispatch(OnePoint { model, theta, gradient: Some(gradient) })
+}
+
+#[derive(Clone, Copy)]
+struct Model<'a, F> {
+    family: F,
+    terms: &'a Terms,
+    batch: &'a RegressionBatch,
+}
+
+impl<'a, F> Model<'a, F> {
+    #[inline(always)]
+    fn columns(&self) -> &'a [f64] {
+        self.batch.columns.as_slice().expect("standard layout")
+    }
+}
+
+struct ManyPoints<'a, F> {
+    model: Model<'a, F>,
+    points: &'a [f64],
+    out: &'a mut [f64],
+}
+
+impl<F: Family> WithSimd for ManyPoints<'_, F> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let Model { terms, batch, .. } = self.model;
+        let (columns, count, zero) = (self.model.columns(), batch.len(), simd.splat_f64s(0.0));
+        let group = WIDTH * S::F64_LANES;
+        let mut intercepts = [zero; WIDTH];
+        let mut slopes = vec![[zero; WIDTH]; batch.columns.nrows()];
+        for (out, points) in self.out.chunks_mut(group).zip(self.points.chunks(group * terms.len()))
+        {
+            for (lane, theta) in points.chunks(terms.len()).enumerate() {
+                let (intercept, own) = terms.split(theta);
+                lanes_mut::<S>(&mut intercepts)[lane] = intercept;
+                for (slope, &value) in slopes.iter_mut().zip(own) {
+                    lanes_mut::<S>(slope)[lane] = value;
+                }
+            }
+            for first in (0..count).step_by(ROWS_PER_FLUSH) {
+                let mut totals = [[zero; 2]; WIDTH];
+                for row in first..count.min(first + ROWS_PER_FLUSH) {
+                    let mut eta = intercepts;
+                    if let Some(offset) = &batch.offset {
+                        for eta in &mut eta {
+                            *eta = simd.add_f64s(*eta, simd.splat_f64s(offset[row]));
+                        }
+                    }
+                    for (predictor, slope) in slopes.iter().enumerate() {
+                        let x = simd.splat_f64s(columns[predictor * count + row]);
+                        for w in 0..WIDTH {
+                            eta[w] = simd.mul_add_e_f64s(slope[w], x, eta[w]);
+                        }
+                    }
+                    let y = simd.splat_f64s(batch.response[row]);
+                    for w in 0..WIDTH {
+                        F::add_row(simd, eta[w], y, &mut totals[w]);
+                    }
+                }
+                for (out, totals) in out.chunks_mut(S::F64_LANES).zip(totals) {
+                    let (first, second) = lanes::<S>(&totals).split_at(S::F64_LANES);
+                    for (lane, out) in out.iter_mut().enumerate() {
+                        *out += F::finish(first[lane], second[lane]);
+                    }
+                }
+            }
+        }
+    }
+}
+
+struct OnePoint<'a, F> {
+    model: Model<'a, F>,
+    theta: &'a [f64],
+    gradient: Option<&'a mut [f64]>,
+}
+
+/// Rows whose linear predictors and slopes stay in the first-level cache.
+const TILE: usize = 512;
+
+impl<F: Family> WithSimd for OnePoint<'_, F> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
+        let Model { terms, batch, .. } = self.model;
+        let (columns, count) = (self.model.columns(), batch.len());
+        let (intercept, slopes) = terms.split(self.theta);
+        let mut tile = [0.0; TILE];
+        let mut value = 0.0;
+        for first in (0..count).step_by(TILE) {
+            let rows = first..count.min(first + TILE);
+            let eta = &mut tile[..rows.len()];
+            eta.fill(intercept);
+            let offset = batch.offset.iter().map(|offset| (&1.0, &offset[..]));
+            for (slope, column) in slopes.iter().zip(columns.chunks(count)).chain(offset) {
+                eta.iter_mut().zip(&column[rows.clone()]).for_each(|(eta, x)| *eta += slope * x);
+            }
+            let (y, whole) = (&batch.response[rows.clone()], eta.len() - eta.len() % S::F64_LANES);
+            value += replace_by_slopes(simd, self.model.family, &mut eta[..whole], y);
+            value += replace_by_slopes(Scalar, self.model.family, &mut eta[whole..], &y[whole..]);
+            if let Some(gradient) = &mut self.gradient {
+                let (own, others) = gradient.split_at_mut(usize::from(terms.intercept));
+                own.iter_mut().for_each(|sum| *sum += dot_with(simd, eta, &[1.0; TILE]));
+                for (sum, column) in others.iter_mut().zip(columns.chunks(count)) {
+                    *sum += dot_with(simd, eta, &column[rows.clone()]);
+                }
+            }
+        }
+        value
+    }
+}
+
+/// Returns the rows' log-likelihood, and leaves its slopes in `eta`.
+#[inline(always)]
+fn replace_by_slopes<S: Simd, F: Family>(simd: S, _: F, eta: &mut [f64], y: &[f64]) -> f64 {
+    let mut totals = [simd.splat_f64s(0.0); 2];
+    for (eta, y) in S::as_mut_simd_f64s(eta).0.iter_mut().zip(S::as_simd_f64s(y).0) {
+        *eta = F::add_row(simd, *eta, *y, &mut totals);
+    }
+    let (first, second) = lanes::<S>(&totals).split_at(S::F64_LANES);
+    first.iter().zip(second).map(|(&first, &second)| F::finish(first, second)).sum()
+}

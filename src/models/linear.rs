@@ -1,0 +1,186 @@
+//! Linear regression with unknown sigma.
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use rayon::prelude::*;
+
+use super::batch::check_column;
+use super::prediction::predict;
+use super::terms::Terms;
+use super::{Prediction, RegressionBatch};
+use crate::math::linalg::{product, rows};
+use crate::math::scalar::{HALF_LN_TAU, bisect, normal_cdf};
+use crate::math::simd::{add_scaled, dot, maximum};
+use crate::{Draws, Likelihood, Parameters, Result};
+
+/// Points in one thread's task.
+const POINTS_PER_TASK: usize = 2048;
+
+/// Linear regression: `y ~ Normal(intercept + x . slopes + offset, sigma)`.
+///
+/// The parameters are `intercept`, one for each predictor, then `sigma`. A batch is reduced once
+/// to a triangular matrix, after which an evaluation costs the same for any number of rows.
+///
+/// ```
+/// use spprb::{Likelihood, models::LinearRegression};
+///
+/// let model = LinearRegression::new(["height"]);
+/// assert_eq!(model.parameters().names(), ["intercept", "height", "sigma"]);
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct LinearRegression {
+    terms: Terms,
+}
+
+impl LinearRegression {
+    /// A model with an intercept and the named predictors.
+    pub fn new(predictors: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        Self { terms: Terms::new(predictors) }
+    }
+
+    /// Leaves the intercept out.
+    #[must_use]
+    pub fn without_intercept(mut self) -> Self {
+        self.terms.intercept = false;
+        self
+    }
+
+    /// Predicts a new row, with central intervals of probability `level`.
+    ///
+    /// # Errors
+    /// If `draws` lacks a parameter, the row has the wrong width or a value that is not finite,
+    /// or `level` is not between 0 and 1.
+    pub fn predict(
+        &self,
+        draws: &Draws,
+        predictors: &[f64],
+        offset: f64,
+        level: f64,
+    ) -> Result<Prediction> {
+        let sigmas = draws.column("sigma")?.to_vec();
+        predict(
+            &self.terms,
+            draws,
+            predictors,
+            offset,
+            level,
+            std::convert::identity,
+            |means, share| {
+                let reach = 10.0 * maximum(&sigmas);
+                let lowest = means.iter().copied().fold(f64::INFINITY, f64::min);
+                bisect(lowest - reach, maximum(means) + reach, 60, |y| {
+                    let below =
+                        means.iter().zip(&sigmas).map(|(mean, sd)| normal_cdf((y - mean) / sd));
+                    below.sum::<f64>() > share * means.len() as f64
+                })
+            },
+        )
+    }
+
+    /// A matrix and a vector whose residuals have the batch's sum of squares.
+    fn reduced<'a>(
+        &self,
+        batch: &'a RegressionBatch,
+    ) -> (ArrayView2<'a, f64>, ArrayView1<'a, f64>) {
+        let triangle = batch.triangle.get_or_init(|| triangle(batch));
+        let (first, last) = (usize::from(!self.terms.intercept), triangle.ncols() - 1);
+        (triangle.slice(s![.., first..last]), triangle.column(last))
+    }
+}
+
+/// The factor R of the QR decomposition of [1, predictors, response - offset], by modified
+/// Gram-Schmidt. Cross products would lose half the digits on unscaled predictors.
+fn triangle(batch: &RegressionBatch) -> Array2<f64> {
+    let mut response = batch.response.clone();
+    add_scaled(&mut response, -1.0, batch.offset.as_deref().unwrap_or_default());
+    let mut columns = vec![vec![1.0; batch.len()]];
+    columns.extend(rows(&batch.columns).map(<[f64]>::to_vec));
+    columns.push(response);
+    let mut triangle = Array2::zeros((columns.len(), columns.len()));
+    for i in 0..columns.len() {
+        let (pivot, later) = columns[i..].split_first_mut().expect("i is in range");
+        let norm = dot(pivot, pivot).sqrt();
+        triangle[[i, i]] = norm;
+        for (j, column) in later.iter_mut().enumerate().filter(|_| norm > 0.0) {
+            let overlap = dot(pivot, column) / norm;
+            triangle[[i, i + 1 + j]] = overlap;
+            add_scaled(column, -overlap / norm, pivot);
+        }
+    }
+    triangle
+}
+
+fn normal_log_likelihood(count: usize, squares: f64, sigma: f64) -> f64 {
+    -(count as f64) * (sigma.ln() + HALF_LN_TAU) - 0.5 * squares / sigma / sigma
+}
+
+impl Likelihood for LinearRegression {
+    type Batch = RegressionBatch;
+
+    fn parameters(&self) -> Parameters {
+        Parameters::new().reals(self.terms.names()).positive("sigma")
+    }
+
+    fn log_likelihood(&self, theta: &[f64], batch: &RegressionBatch) -> f64 {
+        let squares = self.terms.each_row(theta, batch).map(|(eta, y)| (y - eta).powi(2)).sum();
+        let sigma = theta.get(self.terms.len()).copied().unwrap_or(f64::NAN);
+        normal_log_likelihood(batch.len(), squares, sigma)
+    }
+
+    fn check(&self, batch: &RegressionBatch) -> Result<()> {
+        self.terms.check(batch)?;
+        check_column("the response", &batch.response, "finite", f64::is_finite)
+    }
+
+    fn rows(&self, batch: &RegressionBatch) -> Option<usize> {
+        Some(batch.len())
+    }
+
+    fn log_likelihood_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Result<Array1<f64>> {
+        self.terms.check_shapes(points, 1, batch)?;
+        let mut values = vec![0.0; points.nrows()];
+        if batch.is_empty() {
+            return Ok(values.into());
+        }
+        let ((matrix, target), width) = (self.reduced(batch), self.terms.len());
+        let run = |(task, out): (usize, &mut [f64])| {
+            let points =
+                points.slice(s![task * POINTS_PER_TASK..task * POINTS_PER_TASK + out.len(), ..]);
+            let residuals = product(points.slice(s![.., ..width]), matrix.t()) - target;
+            for ((out, residual), &sigma) in
+                out.iter_mut().zip(rows(&residuals)).zip(points.column(width))
+            {
+                let squares = residual.iter().map(|residual| residual * residual).sum();
+                *out = normal_log_likelihood(batch.len(), squares, sigma);
+            }
+        };
+        if values.len() <= POINTS_PER_TASK {
+            run((0, &mut values));
+        } else {
+            values.par_chunks_mut(POINTS_PER_TASK).enumerate().for_each(run);
+        }
+        Ok(values.into())
+    }
+
+    fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
+        let width = self.terms.len();
+        if batch.is_empty() {
+            return Some(0.0);
+        }
+        if !self.terms.fits(batch) || theta.len() != width + 1 || out.len() != width + 1 {
+            return Some(f64::NAN);
+        }
+        let ((matrix, target), sigma) = (self.reduced(batch), theta[width]);
+        let mut squares = 0.0;
+        for (row, target) in matrix.rows().into_iter().zip(target) {
+            let residual = target - row.dot(&ArrayView1::from(&theta[..width]));
+            squares += residual * residual;
+            out.iter_mut().zip(row).for_each(|(sum, x)| *sum += x * residual / sigma / sigma);
+        }
+        out[width] = (squares / sigma / sigma - batch.len() as f64) / sigma;
+        Some(normal_log_likelihood(batch.len(), squares, sigma))
+    }
+}

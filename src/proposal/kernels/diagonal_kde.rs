@@ -1,0 +1,115 @@
+//! A kernel density estimate with one bandwidth per parameter.
+
+use ndarray::Array1;
+use rayon::prelude::*;
+
+use super::Bandwidth;
+use super::bandwidth::normal_reference;
+use super::mixture::{Kernel, Mixture};
+use crate::error::positive;
+use crate::math::linalg::subtract_row;
+use crate::math::scalar::mean_and_variance;
+use crate::proposal::spread::check_finite;
+use crate::proposal::{FittedProposal, Proposal};
+use crate::{Draws, Error, Result, Warning};
+
+/// Proposes a draw plus independent normal noise in each parameter.
+///
+/// The noise widens the posterior and weakens its correlations at every stage, which is why the
+/// paper prefers [`RegularizedKde`](super::RegularizedKde). Where ties defeat the selector, the
+/// bandwidth comes from the sd alone, with a [`Warning::BandwidthFallback`].
+///
+/// ```
+/// use spprb::proposal::{Bandwidth, DiagonalKde, Proposal};
+///
+/// assert_eq!(DiagonalKde::new(Bandwidth::Nrd0).name(), "kde:nrd0");
+/// assert!(DiagonalKde::fixed([0.1, 0.0]).is_err());
+/// ```
+#[derive(Debug, Clone, PartialEq)]
+pub struct DiagonalKde(Choice);
+
+#[derive(Debug, Clone, PartialEq)]
+enum Choice {
+    Selected(Bandwidth),
+    Fixed(Vec<f64>),
+}
+
+impl DiagonalKde {
+    /// Selects each parameter's bandwidth anew at each stage.
+    pub fn new(selector: Bandwidth) -> Self {
+        Self(Choice::Selected(selector))
+    }
+
+    /// Uses these bandwidths on the unconstrained scale: one per coordinate, or one for all.
+    ///
+    /// # Errors
+    /// If one is not positive and finite.
+    pub fn fixed(bandwidths: impl IntoIterator<Item = f64>) -> Result<Self> {
+        let checked = bandwidths.into_iter().map(|bandwidth| positive("a bandwidth", bandwidth));
+        Ok(Self(Choice::Fixed(checked.collect::<Result<_>>()?)))
+    }
+}
+
+fn select(selector: Bandwidth, draws: &Draws, index: usize) -> Result<(f64, Option<Warning>)> {
+    let (column, parameter) = (draws.values().column(index).to_vec(), draws.names()[index].clone());
+    if let Some(bandwidth) = selector.select(&column) {
+        return Ok((bandwidth, None));
+    }
+    let bandwidth = normal_reference(0.9, mean_and_variance(&column).1.sqrt(), column.len());
+    if !(bandwidth > 0.0 && bandwidth.is_finite()) {
+        let dimension = draws.names().len();
+        let (parameters, draws) = (vec![parameter], draws.len());
+        return Err(Error::DegenerateDraws { parameters, rank: dimension - 1, dimension, draws });
+    }
+    Ok((
+        bandwidth,
+        Some(Warning::BandwidthFallback { parameter, selector: selector.to_string(), bandwidth }),
+    ))
+}
+
+impl Proposal for DiagonalKde {
+    fn name(&self) -> String {
+        match &self.0 {
+            Choice::Selected(selector) => format!("kde:{selector}"),
+            Choice::Fixed(bandwidths) => format!("kde:{bandwidths:?}"),
+        }
+    }
+
+    fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
+        check_finite(draws)?;
+        let dimension = draws.names().len();
+        if draws.is_empty() {
+            return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
+        }
+        let chosen: Vec<Result<(f64, Option<Warning>)>> = match &self.0 {
+            Choice::Selected(selector) => (0..dimension)
+                .into_par_iter()
+                .map(|index| select(*selector, draws, index))
+                .collect(),
+            Choice::Fixed(given) if given.len() == 1 || given.len() == dimension => given
+                .iter()
+                .cycle()
+                .take(dimension)
+                .map(|&bandwidth| Ok((bandwidth, None)))
+                .collect(),
+            Choice::Fixed(given) => {
+                let requirement = format!("1 or {dimension}");
+                return Err(Error::invalid_argument(
+                    "the number of bandwidths",
+                    given.len(),
+                    requirement,
+                ));
+            }
+        };
+        let (sds, warnings): (Vec<f64>, Vec<Option<Warning>>) =
+            chosen.into_iter().collect::<Result<_>>()?;
+        let origin = draws.values().row(0).to_owned();
+        Ok(Box::new(Mixture {
+            name: self.name(),
+            centres: subtract_row(draws.values(), origin.view()),
+            origin,
+            kernel: Kernel::Diagonal(Array1::from(sds)),
+            warnings: warnings.into_iter().flatten().collect(),
+        }))
+    }
+}

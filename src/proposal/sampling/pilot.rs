@@ -1,0 +1,121 @@
+//! A first importance sample, which shows how well an envelope suits a target.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis};
+
+use super::envelope::Envelope;
+use crate::diagnostics::ParetoSmoothed;
+use crate::math::factor::cholesky;
+use crate::math::linalg::{apply, product, subtract_row};
+use crate::math::scalar::{ascending_order, normalized_exp};
+use crate::proposal::frame::Frame;
+use crate::proposal::target::{Target, forbidden};
+use crate::{Generator, Result};
+
+const POINTS: usize = 4096;
+/// An envelope with this share of effective points is not worth another round.
+const GOOD_EFFICIENCY: f64 = 0.4;
+const MAX_ROUNDS: usize = 4;
+
+/// Points from an envelope, weighted towards a target.
+pub(crate) struct Pilot {
+    pub(super) envelope: Envelope,
+    pub(super) points: Array2<f64>,
+    pub(super) log_envelope: Array1<f64>,
+    pub(super) log_weights: Vec<f64>,
+    /// The weights, scaled to sum to one.
+    pub(super) shares: Vec<f64>,
+    /// The log of the target's integral.
+    pub(crate) log_mass: f64,
+}
+
+/// The effective number of points, given shares that sum to one.
+pub(crate) fn effective_size(shares: &[f64]) -> f64 {
+    1.0 / shares.iter().map(|share| share * share).sum::<f64>()
+}
+
+/// The frame of weighted points, in the coordinates that they are given in. It is shrunk towards
+/// the unit frame as far as the weights are too few to be believed.
+pub(super) fn weighted_frame(z: &Array2<f64>, shares: &[f64]) -> Option<Frame> {
+    let size = effective_size(shares);
+    let trust = size / (size + (z.ncols() * (z.ncols() + 10)) as f64 / 4.0);
+    let shares = ArrayView1::from(shares);
+    let mean = apply(z.t(), shares);
+    let spread = subtract_row(z.view(), mean.view()) * shares.sqrt().insert_axis(Axis(1));
+    let covariance =
+        product(spread.t(), spread.view()) * trust + Array2::<f64>::eye(z.ncols()) * (1.0 - trust);
+    Some(Frame {
+        mean: mean * (size / (size + z.ncols() as f64)),
+        factor: cholesky(covariance.view())?,
+    })
+}
+
+impl Pilot {
+    /// Samples around `frame`, and again around the weighted moments while that helps.
+    pub(crate) fn explore(
+        target: &dyn Target,
+        frame: Frame,
+        generator: &mut Generator,
+    ) -> Result<Self> {
+        let mut best = Self::around(target, frame, generator)?;
+        for _ in 1..MAX_ROUNDS {
+            if best.efficiency() >= GOOD_EFFICIENCY {
+                break;
+            }
+            let frame = &best.envelope.frame;
+            let Some(inner) = weighted_frame(&frame.whiten(best.points.view()), &best.shares)
+            else {
+                break;
+            };
+            let next = Self::around(target, frame.compose(&inner), generator)?;
+            // A worse second look may have found tails that the first missed, so it is kept too.
+            let has_stalled = next.efficiency() < 1.1 * best.efficiency();
+            best = next;
+            if has_stalled {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    fn around(target: &dyn Target, frame: Frame, generator: &mut Generator) -> Result<Self> {
+        let envelope = Envelope { frame };
+        let (points, log_envelope) = envelope.draw(POINTS, generator);
+        let log_weights = (target.values(points.view())? - &log_envelope).to_vec();
+        if !log_weights.iter().any(|weight| weight.is_finite()) {
+            return Err(target.fault(points.row(0), f64::NEG_INFINITY));
+        }
+        let (shares, log_total) = normalized_exp(&log_weights);
+        let log_mass = log_total - (POINTS as f64).ln();
+        Ok(Self { envelope, points, log_envelope, log_weights, shares, log_mass })
+    }
+
+    /// The effective share of the points.
+    pub(crate) fn efficiency(&self) -> f64 {
+        effective_size(&self.shares) / POINTS as f64
+    }
+
+    pub(crate) fn pareto_k(&self) -> f64 {
+        ParetoSmoothed::new(&self.log_weights).map_or(f64::INFINITY, |smoothed| smoothed.k())
+    }
+
+    /// The points at which the target is minus infinity.
+    pub(crate) fn forbidden_points(&self) -> Array2<f64> {
+        forbidden(&self.points, &self.log_weights)
+    }
+
+    /// The largest marginal KS distance between the target and `other`. Both are weighted at the
+    /// same points, so equal densities give exactly zero.
+    pub(crate) fn distance_to(&self, other: &dyn Target) -> Result<f64> {
+        let log_weights = other.values(self.points.view())? - &self.log_envelope;
+        let (shares, _) = normalized_exp(&log_weights.to_vec());
+        let marginal = |column: ArrayView1<'_, f64>| {
+            let gaps =
+                ascending_order(&column.to_vec()).into_iter().scan(0.0, |gap: &mut f64, index| {
+                    *gap += self.shares[index] - shares[index];
+                    Some(gap.abs())
+                });
+            gaps.fold(0.0, f64::max)
+        };
+        Ok(self.points.columns().into_iter().map(marginal).fold(0.0, f64::max))
+    }
+}

@@ -1,0 +1,165 @@
+//! Sequential Monte Carlo from an envelope to a target: one call of the target moves every chain.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis};
+use rand::RngExt;
+use rand::seq::SliceRandom;
+
+use super::envelope::Envelope;
+use super::pilot::{effective_size, weighted_frame};
+use super::{Pilot, Sample};
+use crate::math::linalg::{gather, rows, rows_mut, squared_lengths};
+use crate::math::scalar::{ascending_order, bisect, normalized_exp};
+use crate::proposal::frame::Frame;
+use crate::proposal::target::Target;
+use crate::{Generator, Result};
+
+const MIN_CHAINS: usize = 4096;
+const SWEEPS_PER_TEMPERATURE: usize = 6;
+/// The chains have mixed once no coordinate's ranks correlate more than this with their start.
+const MIXED: f64 = 0.08;
+/// Above this when the sweeps run out, the draws are not to be trusted.
+const STUCK: f64 = 0.3;
+
+pub(super) fn sample(
+    target: &dyn Target,
+    pilot: &Pilot,
+    count: usize,
+    max_sweeps: usize,
+    generator: &mut Generator,
+) -> Result<Sample> {
+    let size = count.max(MIN_CHAINS);
+    let mut chains = Chains {
+        target,
+        envelope: &pilot.envelope,
+        frame: pilot.envelope.frame.clone(),
+        points: pilot.points.clone(),
+        log_envelope: pilot.log_envelope.clone(),
+        log_weights: pilot.log_weights.iter().copied().collect(),
+        power: 0.0,
+        steps: [0.7, 2.0 / (pilot.points.ncols() as f64).sqrt()],
+        sweeps: 0,
+    };
+    let mut log_mass = 0.0;
+    while chains.power < 1.0 {
+        let is_hurried = chains.sweeps >= max_sweeps / 2;
+        log_mass += chains.temper(size, is_hurried, generator);
+        for _ in 0..SWEEPS_PER_TEMPERATURE {
+            chains.sweep(generator)?;
+        }
+    }
+    let was_hurried = chains.sweeps > max_sweeps / 2 + SWEEPS_PER_TEMPERATURE - 1;
+    let start = chains.points.clone();
+    let start_ranks = centred_ranks(&start);
+    let mut memory = 1.0;
+    while chains.sweeps < max_sweeps {
+        for _ in 0..4 {
+            chains.sweep(generator)?;
+        }
+        let correlations =
+            (centred_ranks(&chains.points) * &start_ranks).sum_axis(Axis(0)) * (12.0 / size as f64);
+        memory = correlations.iter().copied().fold(0.0, f64::max);
+        let unmoved =
+            rows(&start).zip(rows(&chains.points)).filter(|(from, to)| from == to).count();
+        if memory < MIXED && unmoved * 1000 < size {
+            break;
+        }
+    }
+    let points = chains.points.slice_move(ndarray::s![..count, ..]);
+    Ok(Sample { points, log_mass, is_reliable: memory < STUCK && !was_hurried })
+}
+
+/// Each column's ranks, spread evenly over (-1/2, 1/2).
+fn centred_ranks(points: &Array2<f64>) -> Array2<f64> {
+    let mut ranks = Array2::zeros(points.dim());
+    for (column, mut out) in points.columns().into_iter().zip(ranks.columns_mut()) {
+        for (rank, index) in ascending_order(&column.to_vec()).into_iter().enumerate() {
+            out[index] = (rank as f64 + 0.5) / points.nrows() as f64 - 0.5;
+        }
+    }
+    ranks
+}
+
+/// Chains whose stationary density is `envelope * (target / envelope)^power`.
+struct Chains<'a> {
+    target: &'a dyn Target,
+    envelope: &'a Envelope,
+    /// The population's own frame, which shapes the moves.
+    frame: Frame,
+    points: Array2<f64>,
+    log_envelope: Array1<f64>,
+    log_weights: Array1<f64>,
+    power: f64,
+    /// The sizes of the autoregressive and the random-walk move.
+    steps: [f64; 2],
+    sweeps: usize,
+}
+
+impl Chains<'_> {
+    /// Raises the power as far as keeps half the effective size, and resamples. Returns the log of
+    /// the growth in mass.
+    fn temper(&mut self, size: usize, is_hurried: bool, generator: &mut Generator) -> f64 {
+        let weigh = |rise: f64| normalized_exp(&(&self.log_weights * rise).to_vec());
+        let possible = self.log_weights.iter().filter(|weight| weight.is_finite()).count();
+        let is_too_far = |rise: f64| effective_size(&weigh(rise).0) < 0.5 * possible as f64;
+        let rest = 1.0 - self.power;
+        let rise = if is_hurried || !is_too_far(rest) {
+            rest
+        } else {
+            bisect(-40.0, rest.ln(), 30, |x| is_too_far(x.exp())).exp()
+        };
+        let (shares, log_total) = weigh(rise);
+        self.power = if rise == rest { 1.0 } else { self.power + rise };
+        let mut parents = generator.resample(&shares, size);
+        parents.shuffle(generator);
+        self.points = gather(&self.points, &parents);
+        self.log_envelope = self.log_envelope.select(Axis(0), &parents);
+        self.log_weights = self.log_weights.select(Axis(0), &parents);
+        log_total - (shares.len() as f64).ln()
+    }
+
+    /// One Metropolis-Hastings move of every chain. Autoregressive moves scale to many
+    /// dimensions, and random walks cope with heavy tails; they take turns.
+    fn sweep(&mut self, generator: &mut Generator) -> Result<()> {
+        let (size, kind) = (self.points.nrows(), self.sweeps % 2);
+        if self.sweeps.is_multiple_of(SWEEPS_PER_TEMPERATURE)
+            && let Some(inner) = weighted_frame(
+                &self.frame.whiten(self.points.view()),
+                &vec![1.0 / size as f64; size],
+            )
+        {
+            self.frame = self.frame.compose(&inner);
+        }
+        let z = self.frame.whiten(self.points.view());
+        let mut moved = generator.standard_normals(size, z.ncols());
+        for (from, to) in rows(&z).zip(rows_mut(&mut moved)) {
+            // Sizes vary from chain to chain, since one size cannot suit both neck and mouth of a funnel.
+            let step = self.steps[kind] * generator.random_range(-1.5..1.0f64).exp();
+            let (keep, step) = if kind == 0 {
+                ((1.0 - step * step).max(0.0).sqrt(), step.min(1.0))
+            } else {
+                (1.0, step)
+            };
+            to.iter_mut().zip(from).for_each(|(to, from)| *to = keep * from + step * *to);
+        }
+        let asymmetry =
+            (squared_lengths(&moved) - squared_lengths(&z)) * if kind == 0 { 0.5 } else { 0.0 };
+        let proposed = self.frame.points(moved.view());
+        let log_envelope = self.envelope.log_density(proposed.view());
+        let log_weights = self.target.values(proposed.view())? - &log_envelope;
+        let log_ratios = (&log_weights - &self.log_weights) * self.power + &log_envelope
+            - &self.log_envelope
+            + asymmetry;
+        let mut accepted = 0.0;
+        for (index, point) in rows(&proposed).enumerate() {
+            if generator.log_uniform() < log_ratios[index] {
+                self.points.row_mut(index).assign(&ArrayView1::from(point));
+                self.log_envelope[index] = log_envelope[index];
+                self.log_weights[index] = log_weights[index];
+                accepted += 1.0 / size as f64;
+            }
+        }
+        self.steps[kind] = (self.steps[kind] * f64::exp(2.0 * (accepted - 0.35))).min(5.0);
+        self.sweeps += 1;
+        Ok(())
+    }
+}

@@ -1,0 +1,164 @@
+//! The summary itself: a polynomial in a frame, made into a proper density.
+
+use ndarray::{Array1, ArrayView1, ArrayView2};
+
+use super::design::Design;
+use super::fit_error::FitError;
+use super::search::Newton;
+use crate::math::linalg::{invert_lower, product, squared_lengths};
+use crate::math::polynomial::Polynomial;
+use crate::math::quadratic::Quadratic;
+use crate::math::scalar::{HALF_LN_TAU, normalized_exp};
+use crate::proposal::frame::Frame;
+use crate::proposal::target::Target;
+use crate::{Gradients, Result};
+
+/// Far out, the log-density falls at least this share as fast as the frame's normal.
+const MIN_FALL: f64 = 0.1;
+/// The steps in which a ray is followed beyond the trust radius.
+const RAY_STEPS: usize = 8;
+
+/// An unnormalised log-density.
+///
+/// Inside a trust radius it is the polynomial. Beyond, along each ray from the centre, it follows
+/// the polynomial only while that falls ever faster, and otherwise keeps its steepest slope so
+/// far. So it is proper and has no far modes, yet an accurate polynomial is used at any distance.
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct LogDensity {
+    pub(crate) frame: Frame,
+    pub(crate) polynomial: Polynomial,
+    /// The log of the density's integral.
+    pub(crate) log_mass: f64,
+    pub(crate) error: FitError,
+}
+
+impl LogDensity {
+    /// The frame's normal distribution.
+    pub(crate) fn normal(frame: Frame) -> Self {
+        let dimension = frame.dimension();
+        Self {
+            polynomial: Polynomial::from(&Quadratic::spherical(dimension, -1.0)),
+            log_mass: frame.log_determinant() + dimension as f64 * HALF_LN_TAU,
+            error: FitError::none(dimension),
+            frame,
+        }
+    }
+
+    /// The same polynomial in another frame.
+    pub(super) fn moved_to(&self, frame: &Frame, design: &Design) -> Self {
+        let change = self.frame.in_terms_of(frame);
+        Self {
+            frame: frame.clone(),
+            polynomial: design.substitute(&self.polynomial, &change),
+            log_mass: self.log_mass,
+            error: self.error.substitute(&change, design),
+        }
+    }
+
+    /// The normal distribution that is nearest. Many dimensions leave no room for a rough one.
+    pub(crate) fn drawing_frame(&self) -> Frame {
+        let newton = Newton::new(&self.polynomial.quadratic_terms(), 0.0, 1);
+        match newton.filter(|newton| newton.is_exact && self.polynomial.degree() == 2) {
+            Some(newton) => newton.frame(&self.frame, 1.0),
+            None => self.frame.clone(),
+        }
+    }
+
+    /// Integrates the density, and judges its error, after the polynomial has changed.
+    pub(super) fn assess(&mut self, design: &Design) {
+        let (dimension, plain) =
+            (self.frame.dimension(), design.observe_polynomial(&self.polynomial));
+        let guarded = self.at_whitened(design.points.view());
+        let weigh = |values: &Array1<f64>| normalized_exp(&(values - &design.log_normal).to_vec());
+        let (shares, log_total) = weigh(&guarded);
+        let (quadratic, _) = design.fit_quadratic(&plain);
+        // A normal density's integral is known, so it serves as a control for the points' error.
+        self.log_mass = match Newton::new(&quadratic, 0.0, 1).filter(|newton| newton.is_exact) {
+            Some(newton) => {
+                let normal = newton.frame(&self.frame, 1.0);
+                let peak = quadratic.substitute(&self.frame.in_terms_of(&normal)).constant;
+                let control = weigh(&Polynomial::from(&quadratic).values(design.points.view())).1;
+                peak + normal.log_determinant() + log_total - control
+            }
+            None => self.frame.log_determinant() + log_total - (shares.len() as f64).ln(),
+        } + dimension as f64 * HALF_LN_TAU;
+        let cut =
+            shares.iter().zip(weigh(&plain.values).0).map(|(a, b)| (a - b).abs()).sum::<f64>()
+                / 2.0;
+        self.error.assess(design, &self.frame, cut);
+    }
+
+    fn at_whitened(&self, z: ArrayView2<'_, f64>) -> Array1<f64> {
+        let parts = self.polynomial.values_by_degree(z);
+        let mut values = parts.sum_axis(ndarray::Axis(0));
+        let trusted = (z.ncols() as f64).sqrt() + 1.0;
+        for (index, &square) in squared_lengths(&z).iter().enumerate() {
+            if square > trusted * trusted {
+                values[index] = follow_ray(parts.column(index), square.sqrt(), trusted);
+            }
+        }
+        values
+    }
+}
+
+/// The guarded value at `radius`, given the polynomial's parts of each degree there.
+fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, trusted: f64) -> f64 {
+    let step = (radius - trusted) / RAY_STEPS as f64;
+    let stops: [f64; RAY_STEPS + 1] = std::array::from_fn(|k| trusted + step * k as f64);
+    let mut heights = [0.0; RAY_STEPS + 1];
+    let scale = 1.0 / radius;
+    for part in parts.iter().skip(1).rev() {
+        heights
+            .iter_mut()
+            .zip(stops)
+            .for_each(|(height, stop)| *height = (*height + part) * (stop * scale));
+    }
+    let (mut value, mut change) = (heights[0], 0.0f64);
+    for k in 0..RAY_STEPS {
+        change = change.min(heights[k + 1] - heights[k]).min(-MIN_FALL * stops[k] * step);
+        value += change;
+    }
+    parts[0] + value
+}
+
+impl Target for LogDensity {
+    fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        Ok(self.at_whitened(self.frame.whiten(points).view()))
+    }
+
+    /// Only a quadratic summary is fitted by gradients, and a settled one needs no guard.
+    fn raw_gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
+        let (values, slopes) =
+            self.polynomial.quadratic_terms().evaluate(self.frame.whiten(points).view());
+        Ok(Some((values, product(slopes.view(), invert_lower(self.frame.factor.view()).view()))))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::{Array2, array};
+
+    fn along_axis(coefficients: Vec<f64>, radii: &[f64]) -> Array1<f64> {
+        let mut density = LogDensity::normal(Frame { mean: array![0.0], factor: array![[1.0]] });
+        density.polynomial = Polynomial::new(1, coefficients);
+        density.at_whitened(Array2::from_shape_fn((radii.len(), 1), |(i, _)| radii[i]).view())
+    }
+
+    #[test]
+    fn a_polynomial_that_turns_upwards_keeps_falling() {
+        let radii: Vec<f64> = (0..60).map(|k| 1.25f64.powi(k)).collect();
+        let values = along_axis(vec![0.0, 0.0, -0.5, 0.05, 0.01], &radii);
+        assert!(values.windows(2).into_iter().all(|pair| pair[1] < pair[0]));
+        assert!(values[59] < -0.01 * radii[59].powi(2));
+    }
+
+    #[test]
+    fn a_concave_polynomial_is_kept_at_any_distance() {
+        let exact = |x: f64| 3.0 - 0.5 * x * x + 1e-3 * x.powi(3) - 1e-5 * x.powi(4);
+        let radii = [-300.0, -5.0, 1.0, 5.0, 300.0];
+        for (found, x) in along_axis(vec![3.0, 0.0, -0.5, 1e-3, -1e-5], &radii).iter().zip(radii) {
+            approx::assert_relative_eq!(*found, exact(x), max_relative = 1e-12);
+        }
+    }
+}

@@ -1,0 +1,263 @@
+//! The fixed points at which a log-density is observed, and the fits to what is seen there.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
+
+use super::basis::Basis;
+use crate::math::factor::cholesky;
+use crate::math::linalg::{invert_lower, product, squared_lengths};
+use crate::math::polynomial::{Polynomial, term_count};
+use crate::math::quadratic::{Affine, Quadratic};
+use crate::math::simd::{add_scaled, dot};
+use crate::proposal::frame::Frame;
+use crate::proposal::target::Target;
+use crate::{Error, Generator, Result};
+
+const POINTS_PER_TERM: usize = 4;
+const POINTS_PER_GRADIENT_DIMENSION: usize = 3;
+const MIN_POINTS: usize = 512;
+/// A search only needs a rough quadratic.
+const MIN_SEARCH_POINTS: usize = 64;
+/// A residual below this, in nats, may be rounding alone.
+const ROUNDING: f64 = 1e-5;
+
+/// What a design is built for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Plan {
+    dimension: usize,
+    pub(crate) degree: usize,
+    uses_gradients: bool,
+    min_points: usize,
+}
+
+impl Plan {
+    pub(crate) fn values(dimension: usize, degree: usize) -> Self {
+        Self { dimension, degree, uses_gradients: false, min_points: MIN_POINTS }
+    }
+
+    /// Degree 2, by regressing gradients on the points.
+    pub(crate) fn gradients(dimension: usize) -> Self {
+        Self { uses_gradients: true, ..Self::values(dimension, 2) }
+    }
+
+    pub(crate) fn for_search_only(self) -> Self {
+        Self { min_points: MIN_SEARCH_POINTS, ..self }
+    }
+}
+
+/// Antithetic normal points with mean exactly 0 and covariance exactly I. They are the same for
+/// every seed, so accuracy does not depend on luck.
+#[derive(Debug)]
+pub(crate) struct Design {
+    pub(crate) plan: Plan,
+    pub(super) points: Array2<f64>,
+    /// `-|z|^2 / 2` at each point.
+    pub(super) log_normal: Array1<f64>,
+    /// `None` when gradients are regressed instead.
+    basis: Option<Basis>,
+}
+
+/// A log-density at the design's points, with gradients by `z` if the design uses them.
+#[derive(Debug, Clone)]
+pub(super) struct Observed {
+    pub(super) values: Array1<f64>,
+    pub(super) gradients: Option<Array2<f64>>,
+}
+
+impl Observed {
+    /// `self + sign * other`.
+    pub(super) fn plus(&self, sign: f64, other: &Self) -> Self {
+        let gradients = self.gradients.as_ref().zip(other.gradients.as_ref());
+        Self {
+            values: &other.values * sign + &self.values,
+            gradients: gradients.map(|(own, other)| other * sign + own),
+        }
+    }
+
+    pub(super) fn is_finite(&self) -> bool {
+        // The squares in a residual must not overflow either.
+        self.values.iter().chain(self.gradients.iter().flatten()).all(|x| x.abs() < 1e140)
+    }
+}
+
+pub(super) struct Fit {
+    pub(super) polynomial: Polynomial,
+    /// The root mean square of what the polynomial misses, in nats.
+    pub(super) residual: f64,
+    /// The terms of the highest degree, less their projection on lower ones, scaled to a root mean
+    /// square of one.
+    pub(super) top: Polynomial,
+}
+
+impl Design {
+    pub(crate) fn new(plan: Plan) -> Self {
+        let Plan { dimension, degree, uses_gradients, min_points } = plan;
+        let wanted = if uses_gradients {
+            POINTS_PER_GRADIENT_DIMENSION * dimension
+        } else {
+            POINTS_PER_TERM * term_count(dimension, degree)
+        };
+        let pairs = wanted.max(min_points).div_ceil(2);
+        let raw = Generator::new(0).standard_normals(pairs, dimension);
+        let covariance = product(raw.t(), raw.view()) / pairs as f64;
+        let factor = cholesky(covariance.view()).expect("random points outnumber the dimensions");
+        let half = product(raw.view(), invert_lower(factor.view()).t());
+        let points = concatenate![Axis(0), half, -&half].as_standard_layout().into_owned();
+        let basis = (!uses_gradients).then(|| Basis::new(half.view(), degree));
+        Self { plan, log_normal: squared_lengths(&points) * -0.5, points, basis }
+    }
+
+    pub(super) fn observe(&self, target: &dyn Target, frame: &Frame) -> Result<Observed> {
+        let points = frame.points(self.points.view());
+        if self.basis.is_some() {
+            return Ok(Observed { values: target.values(points.view())?, gradients: None });
+        }
+        let (values, gradients) = target.gradients(points.view())?.ok_or_else(|| {
+            Error::invalid_argument(
+                "the gradient",
+                "missing for some",
+                "given for every point and batch, or for none",
+            )
+        })?;
+        Ok(Observed { values, gradients: Some(product(gradients.view(), frame.factor.view())) })
+    }
+
+    pub(super) fn observe_polynomial(&self, polynomial: &Polynomial) -> Observed {
+        if self.basis.is_some() {
+            return Observed { values: polynomial.values(self.points.view()), gradients: None };
+        }
+        let (values, gradients) = polynomial.quadratic_terms().evaluate(self.points.view());
+        Observed { values, gradients: Some(gradients) }
+    }
+
+    /// The best quadratic, and the root mean square of what it misses.
+    pub(super) fn fit_quadratic(&self, observed: &Observed) -> (Quadratic, f64) {
+        let level = observed.values.mean().unwrap_or(0.0);
+        let centred = &observed.values - level;
+        let mut quadratic = match (&self.basis, &observed.gradients) {
+            (Some(basis), _) => {
+                basis.polynomial(&basis.project(centred.view(), 2)).quadratic_terms()
+            }
+            (None, gradients) => self.regress(gradients.as_ref().expect("observed by this design")),
+        };
+        let missed = centred - Polynomial::from(&quadratic).values(self.points.view());
+        quadratic.constant += level;
+        (quadratic, missed.std(0.0))
+    }
+
+    /// The quadratic with mean zero whose gradient fits best. The points are white, so the
+    /// regression needs no solve.
+    fn regress(&self, gradients: &Array2<f64>) -> Quadratic {
+        let count = self.points.nrows() as f64;
+        let cross = product(gradients.t(), self.points.view()) / (2.0 * count);
+        let hessian = &cross + &cross.t();
+        Quadratic {
+            constant: -hessian.diag().sum() / 2.0,
+            slope: gradients.sum_axis(Axis(0)) / count,
+            hessian,
+        }
+    }
+
+    /// The best polynomial of the design's degree. Weights count only in a fit to values.
+    pub(super) fn fit(&self, observed: &Observed, weights: Option<&Array1<f64>>) -> Fit {
+        let dimension = self.plan.dimension;
+        let Some(basis) = &self.basis else {
+            let (quadratic, residual) = self.fit_quadratic(observed);
+            let size = (quadratic.hessian.pow2().sum() / 2.0).sqrt().max(f64::MIN_POSITIVE);
+            let hessian = &quadratic.hessian / size;
+            let top = Quadratic {
+                constant: -hessian.diag().sum() / 2.0,
+                slope: Array1::zeros(dimension),
+                hessian,
+            };
+            return Fit {
+                polynomial: Polynomial::from(&quadratic),
+                residual,
+                top: Polynomial::from(&top),
+            };
+        };
+        let level = observed.values.mean().unwrap_or(0.0);
+        let centred = &observed.values - level;
+        let mut coordinates = basis.project(centred.view(), self.plan.degree);
+        if let Some(weights) = weights {
+            self.reweigh(basis, &mut coordinates, centred.view(), weights);
+        }
+        let mut polynomial = basis.polynomial(&coordinates);
+        let squares = (centred - polynomial.values(self.points.view())).pow2();
+        let mean_square =
+            weights.map_or_else(|| squares.mean().unwrap_or(0.0), |w| squares.dot(w) / w.sum());
+        let count = squares.len() as f64;
+        let residual = (mean_square * count / (count - coordinates.len() as f64)).sqrt();
+
+        // Terms that are only rounding would still explode if the posterior moved far.
+        let mut degree = self.plan.degree;
+        let noise = residual.max(1e-15 * (level.abs() + dot(&coordinates, &coordinates).sqrt()));
+        while degree > 2 && noise < ROUNDING {
+            let top = &coordinates[term_count(dimension, degree - 1)..];
+            if dot(top, top).sqrt() > 30.0 * noise {
+                break;
+            }
+            degree -= 1;
+            coordinates.truncate(term_count(dimension, degree));
+            polynomial = basis.polynomial(&coordinates);
+        }
+        polynomial.add_constant(level);
+        coordinates[..term_count(dimension, degree - 1)].fill(0.0);
+        let size = dot(&coordinates, &coordinates).sqrt().max(f64::MIN_POSITIVE);
+        coordinates.iter_mut().for_each(|coordinate| *coordinate /= size);
+        Fit { polynomial, residual, top: basis.polynomial(&coordinates) }
+    }
+
+    /// Turns the plain fit into the weighted one by conjugate gradients. In the orthonormal basis
+    /// the normal equations are near the identity, so nothing is factorised again.
+    fn reweigh(
+        &self,
+        basis: &Basis,
+        coordinates: &mut [f64],
+        values: ArrayView1<'_, f64>,
+        weights: &Array1<f64>,
+    ) {
+        let at_points =
+            |coordinates: &[f64]| basis.polynomial(coordinates).values(self.points.view());
+        let project =
+            |values: Array1<f64>| basis.project((values * weights).view(), self.plan.degree);
+        let mut residual = project(&values - at_points(coordinates));
+        let mut direction = residual.clone();
+        let mut size = dot(&residual, &residual);
+        let enough = 1e-5 * size;
+        for _ in 0..40 {
+            if size <= enough {
+                break;
+            }
+            let image = project(at_points(&direction));
+            let step = size / dot(&direction, &image);
+            add_scaled(coordinates, step, &direction);
+            add_scaled(&mut residual, -step, &image);
+            let previous = std::mem::replace(&mut size, dot(&residual, &residual));
+            direction.iter_mut().zip(&residual).for_each(|(d, r)| *d = r + *d * size / previous);
+        }
+    }
+
+    /// The same polynomial in new variables.
+    pub(super) fn substitute(&self, polynomial: &Polynomial, change: &Affine) -> Polynomial {
+        let Some(basis) = self.basis.as_ref().filter(|_| polynomial.degree() > 2) else {
+            return Polynomial::from(&polynomial.quadratic_terms().substitute(change));
+        };
+        // A large constant would cost the other coefficients their digits.
+        let mut shape = polynomial.clone();
+        let constant = shape.take_constant();
+        let values = shape.values(change.map_rows(self.points.view()).view());
+        let (level, degree) =
+            (values.mean().unwrap_or(0.0), polynomial.degree().min(self.plan.degree));
+        let mut result = basis.polynomial(&basis.project((values - level).view(), degree));
+        result.add_constant(constant + level);
+        result
+    }
+
+    /// The quadratic that is nearest to a polynomial over the points.
+    pub(super) fn nearest_quadratic(&self, polynomial: &Polynomial) -> (Quadratic, f64) {
+        if polynomial.degree() == 2 {
+            return (polynomial.quadratic_terms(), 0.0);
+        }
+        self.fit_quadratic(&self.observe_polynomial(polynomial))
+    }
+}

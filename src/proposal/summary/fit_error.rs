@@ -1,0 +1,101 @@
+//! An estimate of how far the summary is from the exact posterior.
+//!
+//! A fit's residual tells how much it missed, but not where. The missed terms curve in the same
+//! directions as the highest fitted ones, so those, scaled to the residual, stand in for them.
+//! Their sum is carried like the summary itself. Its slope and curvature at today's posterior say
+//! how far the errors would push each parameter, however the posterior has moved or shrunk.
+
+use ndarray::Axis;
+
+use super::design::{Design, Fit};
+use crate::Warning;
+use crate::math::linalg::{apply, product};
+use crate::math::polynomial::Polynomial;
+use crate::math::quadratic::Affine;
+use crate::proposal::frame::Frame;
+use crate::proposal::ledger::Ledger;
+
+/// The estimated mean KS distance from which a result carries a warning.
+pub(crate) const WARNING_KS: f64 = 0.03;
+/// The KS distance between normals, per sd between their means and per unit of log sd.
+const KS_PER_SHIFT: f64 = 0.4;
+const KS_PER_LOG_SD: f64 = 0.24;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct FitError {
+    /// The stand-in for all that the fits have missed, in the summary's frame.
+    pub(crate) stand_in: Polynomial,
+    /// Where they missed it, weighted by the squared residuals.
+    pub(crate) ledger: Ledger,
+    pub(crate) estimated_ks: f64,
+}
+
+impl FitError {
+    pub(super) fn none(dimension: usize) -> Self {
+        Self {
+            stand_in: Polynomial::new(dimension, Vec::new()),
+            ledger: Ledger::new(dimension),
+            estimated_ks: 0.0,
+        }
+    }
+
+    pub(super) fn record(&mut self, fit: &Fit) {
+        self.stand_in = self.stand_in.plus(fit.residual, &fit.top);
+        self.ledger.add(fit.residual * fit.residual);
+    }
+
+    pub(super) fn substitute(&self, change: &Affine, design: &Design) -> Self {
+        Self {
+            stand_in: design.substitute(&self.stand_in, change),
+            ledger: self.ledger.substitute(change),
+            estimated_ks: self.estimated_ks,
+        }
+    }
+
+    /// Updates the estimate. `cut` is the share of mass that the guard on the tails has moved.
+    pub(super) fn assess(&mut self, design: &Design, frame: &Frame, cut: f64) {
+        let (near, rest) = design.nearest_quadratic(&self.stand_in);
+        let directions = frame.marginal_directions();
+        let shifts = apply(directions.view(), near.slope.view()).abs();
+        let log_sds =
+            (product(directions.view(), near.hessian.view()) * &directions).sum_axis(Axis(1)).abs()
+                / 2.0;
+        let marginals = shifts * KS_PER_SHIFT + log_sds * KS_PER_LOG_SD;
+        let dimension = frame.dimension() as f64;
+        // The missed terms are one degree higher than their stand-in, so they grow faster.
+        let growth = (self.ledger.squared_travel() / dimension.min(5.0)).max(1.0).sqrt();
+        let directed = growth * marginals.mean().unwrap_or(0.0);
+        let undirected = 0.1 * (rest.hypot(self.ledger.remaining().sqrt())) / dimension.sqrt();
+        let estimate = directed + undirected + 0.1 * cut;
+        if std::env::var_os("DBG").is_some() {
+            eprintln!(
+                "FEAT {} {} {} {} {} {} {} {}",
+                marginals.mean().unwrap(),
+                marginals.fold(0.0f64, |a, &b| a.max(b)),
+                self.ledger.squared_travel(),
+                rest,
+                self.ledger.remaining().sqrt(),
+                self.ledger.weight.sqrt(),
+                cut,
+                design.plan.degree
+            );
+        }
+        self.estimated_ks = if estimate < 1.0 { estimate } else { 1.0 };
+    }
+
+    /// The distance from the earlier summaries' frames, in their sds.
+    pub(crate) fn travel(&self) -> f64 {
+        self.ledger.squared_travel().sqrt()
+    }
+
+    pub(crate) fn warning(&self) -> Option<Warning> {
+        let (estimated_ks, distance) = (self.estimated_ks, self.travel());
+        (estimated_ks >= WARNING_KS).then(|| {
+            if self.ledger.has_travelled() {
+                Warning::TravelledFar { distance, estimated_ks }
+            } else {
+                Warning::PoorFit { estimated_ks }
+            }
+        })
+    }
+}

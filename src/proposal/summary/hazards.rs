@@ -1,0 +1,73 @@
+//! Looks for what a polynomial cannot hold: separate modes and hard walls.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+
+use super::design::{Design, Observed};
+use crate::Result;
+use crate::math::linalg::gather;
+use crate::math::scalar::ascending_order;
+use crate::proposal::frame::Frame;
+use crate::proposal::target::{Target, forbidden};
+
+/// How far below both of its ends, in nats, a path must dip to separate two modes.
+const VALLEY_DEPTH: f64 = 3.0;
+const PATH_STEPS: usize = 8;
+/// How far out walls are looked for, in sds. No draw lands beyond.
+const WALL_REACH: f64 = 6.0;
+/// A density that is this far below its centre before it vanishes has merely underflowed.
+const UNDERFLOW_DROP: f64 = 60.0;
+
+/// Whether the straight path from `centre` to any row of `others` crosses a valley. That cannot
+/// happen on a log-concave density.
+pub(crate) fn has_valley(
+    target: &dyn Target,
+    centre: &Array1<f64>,
+    others: ArrayView2<'_, f64>,
+) -> Result<bool> {
+    let stops = PATH_STEPS + 1;
+    let points = Array2::from_shape_fn((others.nrows() * stops, centre.len()), |(row, p)| {
+        centre[p]
+            + (others[[row / stops, p]] - centre[p]) * (row % stops) as f64 / PATH_STEPS as f64
+    });
+    let values = target.probe(points.view())?.to_vec();
+    let highest = |values: &[f64]| values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let dips = |path: &[f64]| {
+        (1..PATH_STEPS)
+            .any(|k| path[k] + VALLEY_DEPTH < highest(&path[..k]).min(highest(&path[k + 1..])))
+    };
+    Ok(values.chunks(stops).any(dips))
+}
+
+/// The design's highest points, which may lie in other modes than the one that a search will find.
+pub(super) fn highest_points(design: &Design, frame: &Frame, observed: &Observed) -> Array2<f64> {
+    let order = ascending_order(&observed.values.to_vec());
+    frame.points(gather(&design.points, &order[order.len() - 12..]).view())
+}
+
+/// Whether the density ends abruptly within reach of the frame, given any points where it is
+/// already `known` to be zero.
+pub(crate) fn has_wall(
+    target: &dyn Target,
+    frame: &Frame,
+    known: ArrayView2<'_, f64>,
+) -> Result<bool> {
+    const STOPS: usize = 64;
+    let outwards = frame.marginal_directions() * WALL_REACH;
+    let sentinels = frame.points(concatenate![Axis(0), outwards, -&outwards].view());
+    let beyond = forbidden(&sentinels, &target.probe(sentinels.view())?.to_vec());
+    let beyond = concatenate![Axis(0), known, beyond];
+    if beyond.is_empty() {
+        return Ok(false);
+    }
+    let rays =
+        Array2::from_shape_fn((beyond.nrows().min(8) * STOPS, frame.dimension()), |(row, p)| {
+            frame.mean[p]
+                + (beyond[[row / STOPS, p]] - frame.mean[p]) * (row % STOPS) as f64 / STOPS as f64
+        });
+    let values = target.probe(rays.view())?.to_vec();
+    let is_abrupt = |ray: &[f64]| {
+        let last = ray.iter().take_while(|value| value.is_finite()).last();
+        last.is_none_or(|last| *last > ray[0] - UNDERFLOW_DROP)
+    };
+    Ok(values.chunks(STOPS).any(is_abrupt))
+}

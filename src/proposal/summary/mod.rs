@@ -1,0 +1,22 @@
+//! The default proposal: a polynomial fitted to the posterior's log-density.
+//!
+//! `design` fits polynomials at fixed points, `search` moves those points onto the posterior,
+//! `absorb` joins the two to take in a batch, and `density` is the result. `fit_error` tracks how
+//! wrong it may be, and `hazards` looks for shapes that no polynomial can hold.
+
+mod absorb;
+mod basis;
+mod density;
+mod design;
+mod fit_error;
+mod hazards;
+mod search;
+mod settings;
+
+pub(crate) use absorb::{Absorbed, absorb};
+pub(crate) use density::LogDensity;
+pub(crate) use design::{Design, Plan};
+pub(crate) use fit_error::{FitError, WARNING_KS};
+pub(crate) use hazards::{has_valley, has_wall};
+pub(crate) use search::{Progress, Search};
+pub use settings::PolynomialSummary;

@@ -1,0 +1,168 @@
+//! The public face of the polynomial summary.
+
+use ndarray::{Array1, Array2, ArrayView2};
+use rayon::prelude::*;
+
+use super::{Design, LogDensity, Plan, absorb};
+use crate::math::linalg::rows;
+use crate::math::polynomial::term_count;
+use crate::proposal::sampling::{Pilot, Rejection};
+use crate::proposal::spread::Spread;
+use crate::proposal::target::Target;
+use crate::proposal::{FittedProposal, Proposal, RegularizedKde};
+use crate::{Draws, Error, Generator, Result, Warning};
+
+/// The most coefficients that the automatic degree may have: degree 3 in 20 dimensions.
+const AUTOMATIC_TERMS: usize = 1771;
+/// The same for degree 4, in 10 dimensions.
+const AUTOMATIC_QUARTIC_TERMS: usize = 1001;
+/// The most for a degree that the user chose; the design then takes about 400 MB.
+const MAX_TERMS: usize = 5000;
+
+/// The default proposal: it carries the posterior's log-density, as a polynomial, in place of
+/// draws.
+///
+/// Each stage evaluates `summary + log-likelihood` at fixed points around the posterior and fits
+/// the next summary to those values, so no Monte Carlo error builds up. The degree is 4 up to 10
+/// parameters, 3 up to 20, and 2 beyond. Past 58 parameters it needs a gradient; without one the
+/// sampler falls back to the paper's blocked update with lambda = 0.
+///
+/// Draws alone carry no log-density, so [`Proposal::fit`] gives the normal distribution with their
+/// moments.
+///
+/// ```
+/// use spprb::proposal::PolynomialSummary;
+/// use spprb::{Draws, Generator, ndarray::array};
+///
+/// // The log of a Gamma(9, 1) variable, found from a rough guess.
+/// let guess = Draws::new(["x"], array![[0.0], [1.0]])?;
+/// let fitted = PolynomialSummary::new().fit_log_density(&guess, |x| 9.0 * x[0] - x[0].exp())?;
+/// let draws = fitted.draw_many(&mut Generator::new(1), 10_000, 1);
+/// assert!((draws.exp().sum() / 10_000.0 - 9.0).abs() < 0.12);
+/// # Ok::<(), spprb::Error>(())
+/// ```
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct PolynomialSummary {
+    degree: Option<usize>,
+}
+
+impl PolynomialSummary {
+    /// The summary whose degree follows from the number of parameters.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The summary of a fixed degree. A sampler refuses it if that makes more than 5,000
+    /// coefficients above degree 2.
+    ///
+    /// # Errors
+    /// If `degree` is not from 2 to 6.
+    pub fn with_degree(degree: usize) -> Result<Self> {
+        if !(2..=6).contains(&degree) {
+            return Err(Error::invalid_argument("the degree", degree, "from 2 to 6"));
+        }
+        Ok(Self { degree: Some(degree) })
+    }
+
+    /// Fits the summary to any log-density on its own, searching from the moments of `guess`.
+    ///
+    /// # Errors
+    /// If `guess` does not vary in every direction, there are too many coefficients, or the
+    /// log-density is NaN, plus infinity, or minus infinity everywhere.
+    pub fn fit_log_density(
+        &self,
+        guess: &Draws,
+        log_density: impl Fn(&[f64]) -> f64 + Sync,
+    ) -> Result<Box<dyn FittedProposal>> {
+        let dimension = guess.names().len();
+        let start = Spread::of(guess)?.into();
+        let plan = self.plan(dimension, || Ok(false))?.ok_or_else(|| {
+            Error::invalid_argument("the dimension", dimension, "at most 58 without gradients")
+        })?;
+        let absorbed = absorb(&Design::new(plan), None, &start, &Function(log_density), 1)?;
+        let (density, mut warnings) = (absorbed.density, absorbed.warnings);
+        warnings.extend(density.error.warning());
+        let pilot = Pilot::explore(&density, density.drawing_frame(), &mut Generator::new(0))?;
+        let rejection = Rejection::new(&pilot);
+        warnings.extend(
+            (!rejection.is_accurate())
+                .then(|| Warning::InexactDraws { pareto_k: pilot.pareto_k() }),
+        );
+        Ok(Box::new(Fitted { density, rejection, warnings }))
+    }
+
+    /// How to fit in this many dimensions; `None` if that takes gradients and there are none.
+    pub(crate) fn plan(
+        &self,
+        dimension: usize,
+        has_gradient: impl FnOnce() -> Result<bool>,
+    ) -> Result<Option<Plan>> {
+        let terms = |degree: usize| term_count(dimension, degree);
+        let degree = match self.degree {
+            Some(degree) if degree > 2 && terms(degree) > MAX_TERMS => {
+                let name = format!(
+                    "the number of coefficients of degree {degree} in {dimension} dimensions"
+                );
+                return Err(Error::invalid_argument(
+                    name,
+                    terms(degree),
+                    format!("at most {MAX_TERMS}"),
+                ));
+            }
+            Some(degree) => degree,
+            None if terms(4) <= AUTOMATIC_QUARTIC_TERMS => 4,
+            None if terms(3) <= AUTOMATIC_TERMS => 3,
+            None => 2,
+        };
+        if degree == 2 && terms(3) > AUTOMATIC_TERMS && has_gradient()? {
+            return Ok(Some(Plan::gradients(dimension)));
+        }
+        Ok((degree > 2 || terms(2) <= AUTOMATIC_TERMS).then(|| Plan::values(dimension, degree)))
+    }
+}
+
+impl Proposal for PolynomialSummary {
+    fn name(&self) -> String {
+        self.degree.map_or("polynomial".to_owned(), |degree| format!("polynomial:{degree}"))
+    }
+
+    fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
+        RegularizedKde::NORMAL.fit(draws)
+    }
+
+    fn as_polynomial(&self) -> Option<&PolynomialSummary> {
+        Some(self)
+    }
+}
+
+struct Function<F>(F);
+
+impl<F: Fn(&[f64]) -> f64 + Sync> Target for Function<F> {
+    fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        let points = points.as_standard_layout();
+        let points: Vec<&[f64]> = rows(&points).collect();
+        Ok(points.into_par_iter().map(&self.0).collect::<Vec<f64>>().into())
+    }
+}
+
+struct Fitted {
+    density: LogDensity,
+    rejection: Rejection,
+    warnings: Vec<Warning>,
+}
+
+impl FittedProposal for Fitted {
+    fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
+        let drawn = self.draw_many(generator, 1, point.len());
+        point.iter_mut().zip(drawn).for_each(|(out, value)| *out = value);
+    }
+
+    fn draw_many(&self, generator: &mut Generator, count: usize, dimension: usize) -> Array2<f64> {
+        let drawn = self.rejection.draw(&self.density, count, generator);
+        drawn.unwrap_or_else(|_| Array2::from_elem((count, dimension), f64::NAN))
+    }
+
+    fn warnings(&self) -> Vec<Warning> {
+        self.warnings.clone()
+    }
+}

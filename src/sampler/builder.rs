@@ -1,0 +1,195 @@
+//! Settings for a sampler, and the three ways to start one.
+
+use super::data::OneBatch;
+use super::engine::Engine;
+use super::lockstep::in_step;
+use super::state::{History, State};
+use super::{Checkpoint, RecursiveSampler, StageReport};
+use crate::blocks::coordinate_blocks;
+use crate::proposal::PolynomialSummary;
+use crate::{
+    BlockStructure, Blocks, CheckpointError, Draws, Error, Likelihood, Prior, Proposal, Result,
+};
+
+const DEFAULT_DRAWS: usize = 10_000;
+/// The most draws times parameters: 1.6 GB for one copy.
+pub(super) const MAX_VALUES: usize = 200_000_000;
+pub(super) const MAX_DRAWS: usize = 10_000_000;
+
+/// Settings for a [`RecursiveSampler`], from [`RecursiveSampler::builder`]. They are checked when
+/// the sampler starts.
+///
+/// ```
+/// use spprb::models::LogisticRegression;
+/// use spprb::proposal::RegularizedKde;
+/// use spprb::{Blocks, RecursiveSampler};
+///
+/// // The paper's blocked update.
+/// let builder = RecursiveSampler::builder(LogisticRegression::new(["x"]))
+///     .proposal(RegularizedKde::new(0.5)?)
+///     .blocks(Blocks::one_at_a_time())
+///     .draws(4_000)
+///     .seed(7);
+/// # Ok::<(), spprb::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+#[must_use]
+pub struct SamplerBuilder<L, P = PolynomialSummary, B = Blocks> {
+    model: L,
+    proposal: P,
+    blocks: B,
+    seed: Option<u64>,
+    draws: Option<usize>,
+}
+
+impl<L> SamplerBuilder<L> {
+    pub(super) fn new(model: L) -> Self {
+        Self {
+            model,
+            proposal: PolynomialSummary::new(),
+            blocks: Blocks::joint(),
+            seed: None,
+            draws: None,
+        }
+    }
+}
+
+impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
+    /// How the posterior is carried between stages; [`PolynomialSummary`] by default.
+    pub fn proposal<Q: Proposal>(self, proposal: Q) -> SamplerBuilder<L, Q, B> {
+        SamplerBuilder {
+            model: self.model,
+            proposal,
+            blocks: self.blocks,
+            seed: self.seed,
+            draws: self.draws,
+        }
+    }
+
+    /// The blocks of the paper's update; joint by default.
+    pub fn blocks<C: BlockStructure>(self, blocks: C) -> SamplerBuilder<L, P, C> {
+        SamplerBuilder {
+            model: self.model,
+            proposal: self.proposal,
+            blocks,
+            seed: self.seed,
+            draws: self.draws,
+        }
+    }
+
+    /// The seed; 0 by default. One seed gives the same bits for any number of threads and across a
+    /// checkpoint, on one build and type of CPU.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.seed = Some(seed);
+        self
+    }
+
+    /// The number of draws in the result, and in each stage of the paper's proposals; 10,000 by
+    /// default. At most 10 million, and 200 million values in all.
+    pub fn draws(mut self, draws: usize) -> Self {
+        self.draws = Some(draws);
+        self
+    }
+
+    /// Runs the first stage on the prior and the first batch: by NUTS if the model has a gradient,
+    /// and by slice sampling if not.
+    ///
+    /// # Errors
+    /// If a setting, the prior or the batch is invalid; the posterior is improper; the log-density
+    /// is NaN, plus infinity, or minus infinity everywhere; or a gradient is wrong.
+    pub fn start(self, prior: &dyn Prior, batch: &L::Batch) -> Result<RecursiveSampler<L, P, B>> {
+        let engine = self.engine()?;
+        prior.check(&engine.parameters)?;
+        self.model.check(batch)?;
+        let rows = self.model.rows(batch).map(|rows| rows as u64);
+        let data = OneBatch { model: &self.model, batch };
+        let (state, report) =
+            in_step(self.model.process_group(), &engine.parameters, &data, |data| {
+                let (state, report) =
+                    engine.start(self.history(), &self.proposal, prior, data, rows)?;
+                Ok((Some(state), report))
+            })?;
+        Ok(self.finish(engine, state.expect("a first stage makes a state"), Some(report)))
+    }
+
+    /// Starts from draws of an earlier posterior, such as Stan's. Columns are matched to the
+    /// parameters by name, and others are ignored.
+    ///
+    /// Draws carry no log-density, so the default proposal starts from their mean and covariance,
+    /// and warns if their shape makes that matter.
+    ///
+    /// # Errors
+    /// If a setting is invalid, a parameter is missing, a draw is outside its support, or the
+    /// draws do not vary in every direction.
+    pub fn start_from_draws(self, draws: &Draws) -> Result<RecursiveSampler<L, P, B>> {
+        let engine = self.engine()?;
+        let state = engine.import(self.history(), &self.proposal, draws)?;
+        Ok(self.finish(engine, state, None))
+    }
+
+    /// Continues from a checkpoint, with the same bits as an unbroken run. The seed and the number
+    /// of draws come from the checkpoint, unless `draws` was set here.
+    ///
+    /// # Errors
+    /// [`CheckpointError::Mismatch`] if the parameters, the proposal, the blocks, or a seed set
+    /// here differ from those that wrote it.
+    pub fn resume(mut self, checkpoint: Checkpoint) -> Result<RecursiveSampler<L, P, B>> {
+        let draws = *self.draws.get_or_insert(checkpoint.draws());
+        let engine = self.engine()?;
+        let mut state = checkpoint.into_state(&engine, &self.proposal.name())?;
+        if let Some(seed) = self.seed.filter(|&seed| seed != state.history.seed) {
+            let (saved, given) = (state.history.seed.to_string(), seed.to_string());
+            return Err(
+                CheckpointError::Mismatch { setting: "the seed".to_owned(), saved, given }.into()
+            );
+        }
+        state.history.draws = draws;
+        Ok(self.finish(engine, state, None))
+    }
+
+    fn engine(&self) -> Result<Engine> {
+        let parameters = self.model.parameters();
+        parameters.validate()?;
+        let (draws, most) = (self.history().draws, MAX_DRAWS.min(MAX_VALUES / parameters.len()));
+        let fewest =
+            if self.proposal.as_polynomial().is_some() { 1 } else { parameters.dimension() + 1 };
+        if !(fewest..=most).contains(&draws) {
+            return Err(Error::invalid_argument(
+                "the number of draws",
+                draws,
+                format!("from {fewest} to {most}"),
+            ));
+        }
+        let blocks = coordinate_blocks(&self.blocks, &parameters)?;
+        Ok(Engine::new(parameters, blocks))
+    }
+
+    fn history(&self) -> History {
+        History {
+            seed: self.seed.unwrap_or(0),
+            draws: self.draws.unwrap_or(DEFAULT_DRAWS),
+            stage: 1,
+            batches: 0,
+            rows: Some(0),
+            log_evidence: None,
+            warnings: Vec::new(),
+            fingerprint: None,
+        }
+    }
+
+    fn finish(
+        self,
+        engine: Engine,
+        state: State,
+        report: Option<StageReport>,
+    ) -> RecursiveSampler<L, P, B> {
+        RecursiveSampler {
+            model: self.model,
+            proposal: self.proposal,
+            blocks: self.blocks,
+            engine,
+            state,
+            report,
+        }
+    }
+}

@@ -1,0 +1,49 @@
+//! Recognises a data set without keeping or hashing it.
+
+use ndarray::Array2;
+
+use super::data::DataTerm;
+use crate::Result;
+
+/// Well above the rounding of other batch sizes or CPUs, and below one row in a hundred million.
+const TOLERANCE: f64 = 1e-9;
+
+/// The total log-likelihood at a few fixed points. It does not depend on how the rows are batched
+/// or ordered, and changes with any row that matters to the posterior.
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Fingerprint {
+    /// On the user's scale.
+    pub(super) points: Array2<f64>,
+    pub(super) sums: Vec<f64>,
+    /// The sum of the terms' sizes, which bounds the rounding.
+    pub(super) size: f64,
+}
+
+impl Fingerprint {
+    pub(super) fn at(points: Array2<f64>) -> Self {
+        Self { sums: vec![0.0; points.nrows()], points, size: 0.0 }
+    }
+
+    pub(super) fn emptied(&self) -> Self {
+        Self::at(self.points.clone())
+    }
+
+    pub(super) fn plus(&self, data: &dyn DataTerm) -> Result<Self> {
+        let mut next = self.clone();
+        for (sum, value) in next.sums.iter_mut().zip(data.values(self.points.view())?) {
+            *sum += value;
+            next.size += if value.is_finite() { value.abs() } else { 0.0 };
+        }
+        Ok(next)
+    }
+
+    /// Says how `seen` differs, if it does.
+    pub(super) fn difference(&self, seen: &Self) -> Option<String> {
+        let differs = |(taken, found): &(&f64, &f64)| {
+            taken.is_finite() != found.is_finite()
+                || (*taken - *found).abs() > TOLERANCE * self.size
+        };
+        let (taken, found) = self.sums.iter().zip(&seen.sums).find(differs)?;
+        Some(format!("their log-likelihood at a fixed point is {found} in place of {taken}"))
+    }
+}

@@ -1,0 +1,99 @@
+//! The first stage: finds the posterior from nothing but its log-density, and samples it by MCMC.
+
+mod axes;
+mod modes;
+mod nuts;
+mod propriety;
+mod slice;
+
+use ndarray::{Array1, Array2, Axis, concatenate, s};
+
+use super::density::Density;
+use super::particles::Mixing;
+use crate::proposal::frame::Frame;
+use crate::proposal::target::Target;
+use crate::{Draws, Generator, Result, Warning};
+
+const CHAINS: usize = 4;
+/// Fewer draws in a chain tell nothing about convergence.
+const MIN_DRAWS_PER_CHAIN: usize = 100;
+
+pub(super) struct FirstStage<'a> {
+    density: &'a Density<'a>,
+    has_gradient: bool,
+    /// A frame for each mode found, the heaviest first.
+    modes: Vec<Frame>,
+}
+
+pub(super) struct Chains {
+    pub(super) points: Array2<f64>,
+    pub(super) ess: f64,
+    pub(super) warnings: Vec<Warning>,
+}
+
+impl<'a> FirstStage<'a> {
+    pub(super) fn locate(density: &'a Density<'a>, generator: &mut Generator) -> Result<Self> {
+        let (modes, has_gradient) = modes::find(density, generator)?;
+        Ok(Self { density, has_gradient, modes })
+    }
+
+    pub(super) fn frame(&self) -> &Frame {
+        &self.modes[0]
+    }
+
+    /// Runs the chains, each whitened by one mode's frame. If they are `only_a_check` they warm up
+    /// briefly, and a few divergences are of no consequence.
+    pub(super) fn sample(
+        &self,
+        count: usize,
+        only_a_check: bool,
+        generator: &mut Generator,
+    ) -> Result<Chains> {
+        let length = count.div_ceil(CHAINS).max(MIN_DRAWS_PER_CHAIN);
+        let (warm_up, tolerated) = if only_a_check { (60, 0.25) } else { (400, 0.01) };
+        let frames: Vec<&Frame> = self.modes.iter().cycle().take(CHAINS).collect();
+        let mut divergences = 0;
+        let chains = if self.has_gradient {
+            let mut run = |frame| {
+                nuts::chain(self.density, frame, warm_up, length, &mut divergences, generator)
+            };
+            frames.into_iter().map(&mut run).collect::<Result<_>>()?
+        } else {
+            slice::chains(self.density, &frames, warm_up / 2, length, generator)?
+        };
+        let views: Vec<_> = chains.iter().map(|chain: &Array2<f64>| chain.view()).collect();
+        let points = concatenate(Axis(0), &views).expect("the chains have one width");
+        let draws =
+            Draws::new(self.density.parameters.coordinate_names(), points)?.with_chains(CHAINS)?;
+        propriety::check_range(self.density.parameters, draws.values())?;
+        let mixing = Mixing::of(&draws);
+        let mut warnings = Vec::new();
+        warnings.extend((self.modes.len() > 1).then_some(Warning::SeveralModes { stage: 1 }));
+        warnings.extend(mixing.warning());
+        if divergences as f64 > tolerated * draws.len() as f64 {
+            warnings.push(Warning::Divergences { count: divergences, draws: draws.len() as u64 });
+        }
+        // Few draws are taken evenly from all the chains.
+        let points =
+            draws.values().slice(s![..;draws.len() / count, ..]).slice(s![..count, ..]).to_owned();
+        Ok(Chains { points, ess: mixing.ess.min(count as f64), warnings })
+    }
+}
+
+/// The coordinates in `frame` of a random point, drawn in towards the centre until it is possible.
+fn dispersed_start(
+    target: &dyn Target,
+    frame: &Frame,
+    generator: &mut Generator,
+) -> Result<Array1<f64>> {
+    let radii = Array1::from_shape_fn(16, |k| 0.7f64.powi(k as i32)).insert_axis(Axis(1));
+    let z = generator.standard_normals(radii.len(), frame.dimension()) * radii;
+    let values = target.probe(frame.points(z.view()).view())?;
+    // A chain that starts high on a wall would spend its warm-up getting down.
+    let floor =
+        values.fold(f64::MIN, |top, &value| top.max(value)) - 2.0 * frame.dimension() as f64 - 10.0;
+    match values.iter().position(|&value| value > floor) {
+        Some(index) => Ok(z.row(index).to_owned()),
+        None => Err(target.fault(frame.mean.view(), f64::NEG_INFINITY)),
+    }
+}

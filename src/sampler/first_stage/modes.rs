@@ -1,0 +1,136 @@
+//! Climbs from several starting points to find where the posterior is, and whether it is in
+//! several places.
+
+use ndarray::{Array1, Array2, Axis, Zip};
+use rand::RngExt;
+
+use super::axes::{check_gradient, scales, value_at};
+use super::propriety;
+use crate::proposal::PolynomialSummary;
+use crate::proposal::frame::Frame;
+use crate::proposal::summary::{Design, Plan, Progress, Search, has_valley};
+use crate::proposal::target::{Lenient, Target};
+use crate::sampler::density::Density;
+use crate::{Generator, Result};
+
+/// The further starts come in two opposite pairs. Each lies this far out on the unconstrained
+/// scale, or this many of the coordinate's own scales if that is less.
+const SPREADS: [(f64, f64); 2] = [(2.0, 30.0), (10.0, 100.0)];
+/// A mode this many nats lighter than the heaviest is left out.
+const NEGLIGIBLE_MODE: f64 = 10.0;
+/// The rounds that a further start is worth.
+const EXTRA_ROUNDS: usize = 25;
+
+/// The modes' frames, heaviest first, and whether the model has a gradient.
+pub(super) fn find(density: &Density<'_>, generator: &mut Generator) -> Result<(Vec<Frame>, bool)> {
+    let target = Lenient(density);
+    let origin = possible_start(density, generator)?;
+    let dimension = origin.len();
+    let steps = scales(&target, &origin)?;
+    let jitter = |generator: &mut Generator| {
+        Array1::from_shape_simple_fn(dimension, || generator.standard_normal())
+    };
+    let has_gradient = density.has_gradient(&origin)?;
+    let plan = if has_gradient {
+        check_gradient(density, &(jitter(generator) * &steps * 0.3 + &origin), &steps)?;
+        Some(Plan::gradients(dimension))
+    } else {
+        PolynomialSummary::with_degree(2)?.plan(dimension, || Ok(false))?
+    };
+    let start = Frame { mean: origin.clone(), factor: Array2::from_diag(&steps) };
+    let Some(design) = plan.map(|plan| Design::new(plan.for_search_only())) else {
+        // Too large for a quadratic: the slice sampler has to find its own way.
+        propriety::check(density, &start, &origin)?;
+        return Ok((vec![start], false));
+    };
+
+    let mut search = Search::new(&design, &target, start);
+    while search.round()? == Progress::Moving {
+        propriety::check_frame(density.parameters, &search.frame)?;
+    }
+    let first = search.frame;
+    propriety::check(density, &first, &origin)?;
+    if has_gradient {
+        check_gradient(density, &first.point(jitter(generator).view()), &first.conditional_sds())?;
+    }
+
+    let mut modes = vec![first];
+    for (limit, multiple) in SPREADS {
+        let offset = Zip::from(&steps)
+            .and(&modes[0].marginal_sds())
+            .and(&(&modes[0].mean - &origin))
+            .map_collect(|step, sd, moved| {
+                let size = (multiple * step.max(*sd)).min(limit.max(limit * sd)) + moved.abs();
+                size * generator.random_range(0.6..1.0)
+                    * if generator.random() { 1.0 } else { -1.0 }
+            });
+        for start in [&origin + &offset, &origin - &offset] {
+            modes.extend(climb_elsewhere(&design, &target, start, &modes)?);
+        }
+    }
+    let weigh = |mode: Frame| Ok((value_at(&target, &mode.mean)? + mode.log_determinant(), mode));
+    let mut modes: Vec<(f64, Frame)> = modes.into_iter().map(weigh).collect::<Result<_>>()?;
+    modes.sort_by(|a, b| b.0.total_cmp(&a.0));
+    let floor = modes[0].0 - NEGLIGIBLE_MODE;
+    Ok((
+        modes.into_iter().filter(|mode| mode.0 >= floor).map(|mode| mode.1).collect(),
+        has_gradient,
+    ))
+}
+
+/// The origin, or else the nearest random point at which the density is above zero.
+fn possible_start(density: &Density<'_>, generator: &mut Generator) -> Result<Array1<f64>> {
+    let origin = Array1::zeros(density.parameters.dimension());
+    if value_at(density, &origin)?.is_finite() {
+        return Ok(origin);
+    }
+    let radii =
+        Array1::from_shape_fn(1000, |k| 10f64.powf(k as f64 / 110.0 - 1.0)).insert_axis(Axis(1));
+    let candidates = generator.standard_normals(radii.len(), origin.len()) * radii;
+    match density.probe(candidates.view())?.iter().position(|value| value.is_finite()) {
+        Some(index) => Ok(candidates.row(index).to_owned()),
+        None => {
+            density.values(origin.view().insert_axis(Axis(0)))?;
+            Err(density.fault(origin.view(), f64::NEG_INFINITY))
+        }
+    }
+}
+
+/// The mode above `start`, if it is a new one.
+fn climb_elsewhere(
+    design: &Design,
+    target: &dyn Target,
+    start: Array1<f64>,
+    known: &[Frame],
+) -> Result<Option<Frame>> {
+    if !value_at(target, &start)?.is_finite() {
+        return Ok(None);
+    }
+    let is_apart = |point: &Array1<f64>| {
+        let centres = Array2::from_shape_fn((known.len(), point.len()), |(k, p)| known[k].mean[p]);
+        let valleys =
+            centres.axis_chunks_iter(Axis(0), 1).map(|centre| has_valley(target, point, centre));
+        valleys
+            .collect::<Result<Vec<bool>>>()
+            .map(|valleys| valleys.into_iter().all(|valley| valley))
+    };
+    // Narrow, so that it climbs the slope that it stands on and sees no other.
+    let factor = Array2::from_diag(&(scales(target, &start)? * 0.3));
+    let mut search = Search::new(design, target, Frame { mean: start, factor });
+    for _ in 0..EXTRA_ROUNDS {
+        let progress = match search.round() {
+            Err(crate::Error::Impossible { .. }) => Progress::Lost,
+            progress => progress?,
+        };
+        let centre = &search.frame.mean;
+        if progress == Progress::Settled {
+            return Ok(is_apart(centre)?.then_some(search.frame));
+        }
+        let has_arrived =
+            known.iter().any(|mode| mode.distance(centre) < (centre.len() as f64).sqrt() + 2.0);
+        if progress == Progress::Lost || has_arrived && !is_apart(centre)? {
+            break;
+        }
+    }
+    Ok(None)
+}

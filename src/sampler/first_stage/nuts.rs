@@ -1,0 +1,119 @@
+//! One chain of the No-U-Turn sampler, from `nuts-rs`.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+
+use ndarray::{Array1, Array2, ArrayView1, Axis};
+use nuts_rs::{
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings,
+};
+
+use crate::math::linalg::rows;
+use crate::math::simd::{add_scaled, dot};
+use crate::proposal::frame::Frame;
+use crate::proposal::target::{Lenient, Target};
+use crate::{Error, Generator, Result};
+
+/// The frame has already removed scales and correlations, so longer paths mean a hopeless shape.
+const MAX_DEPTH: u64 = 8;
+
+/// Draws `length` points after `warm_up`, and adds those that diverged to `divergences`.
+pub(super) fn chain(
+    target: &dyn Target,
+    frame: &Frame,
+    warm_up: usize,
+    length: usize,
+    divergences: &mut u64,
+    generator: &mut Generator,
+) -> Result<Array2<f64>> {
+    let failure = RefCell::new(None);
+    let explain = |error: &dyn std::fmt::Display| {
+        failure
+            .take()
+            .unwrap_or_else(|| Error::external(format!("the first stage's NUTS failed: {error}")))
+    };
+    let mut settings = DiagNutsSettings::default();
+    (settings.num_tune, settings.num_draws, settings.maxdepth) =
+        (warm_up as u64, length as u64, MAX_DEPTH);
+    let start = super::dispersed_start(target, frame, generator)?;
+    let math = CpuMath::new(Whitened { target: Lenient(target), frame, failure: &failure });
+    let mut sampler = settings.new_chain(0, math, generator).map_err(|error| explain(&error))?;
+    if let Err(error) = sampler.set_position(&start.to_vec()) {
+        target.gradients(frame.point(start.view()).insert_axis(Axis(0)).view())?;
+        return Err(explain(&error));
+    }
+    let mut z = Array2::zeros((length, frame.dimension()));
+    for iteration in 0..warm_up + length {
+        let (position, progress) = sampler.draw().map_err(|error| explain(&error))?;
+        if let Some(row) = iteration.checked_sub(warm_up) {
+            z.row_mut(row).assign(&ArrayView1::from(&position[..]));
+            *divergences += u64::from(progress.diverging);
+        }
+    }
+    Ok(frame.points(z.view()))
+}
+
+/// The target in a frame's coordinates.
+struct Whitened<'a> {
+    target: Lenient<'a>,
+    frame: &'a Frame,
+    /// `nuts-rs` would flatten a typed error to text, so it is kept here.
+    failure: &'a RefCell<Option<Error>>,
+}
+
+#[derive(Debug, thiserror::Error)]
+enum Stop {
+    #[error("the density is zero here")]
+    Divergence,
+    #[error("the model failed")]
+    Failure,
+}
+
+impl LogpError for Stop {
+    fn is_recoverable(&self) -> bool {
+        matches!(self, Self::Divergence)
+    }
+}
+
+impl HasDims for Whitened<'_> {
+    fn dim_sizes(&self) -> HashMap<String, u64> {
+        HashMap::from([("unconstrained_parameter".to_owned(), self.frame.dimension() as u64)])
+    }
+}
+
+impl CpuLogpFunc for Whitened<'_> {
+    type LogpError = Stop;
+    type FlowParameters = ();
+    type ExpandedVector = Vec<f64>;
+
+    fn dim(&self) -> usize {
+        self.frame.dimension()
+    }
+
+    fn logp(&mut self, z: &[f64], gradient: &mut [f64]) -> Result<f64, Stop> {
+        let Frame { mean, factor } = self.frame;
+        let point: Array1<f64> =
+            rows(factor).zip(mean).map(|(row, mean)| mean + dot(row, z)).collect();
+        if !point.iter().all(|x| x.is_finite()) {
+            return Err(Stop::Divergence);
+        }
+        let evaluated =
+            self.target.raw_gradients(point.view().insert_axis(Axis(0))).map_err(|error| {
+                self.failure.replace(Some(error));
+                Stop::Failure
+            })?;
+        let (values, slopes) =
+            evaluated.filter(|(values, _)| values[0].is_finite()).ok_or(Stop::Divergence)?;
+        gradient.fill(0.0);
+        rows(factor).zip(slopes).for_each(|(row, slope)| add_scaled(gradient, slope, row));
+        Ok(values[0])
+    }
+
+    fn expand_vector<R: rand::Rng + ?Sized>(
+        &mut self,
+        _: &mut R,
+        z: &[f64],
+    ) -> Result<Vec<f64>, CpuMathError> {
+        Ok(z.to_vec())
+    }
+}

@@ -1,0 +1,136 @@
+//! An estimate of how far draws have drifted from the exact posterior.
+//!
+//! A stage's error becomes part of the next stage's prior. Later data dilute it as they narrow the
+//! posterior, and magnify it as they move the posterior away.
+
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+
+use crate::Warning;
+use crate::math::linalg::{product, rows};
+use crate::proposal::frame::Frame;
+use crate::proposal::ledger::Ledger;
+use crate::proposal::summary::WARNING_KS;
+
+/// The draws that are enough to judge a frame or a shape.
+const SUBSAMPLE: usize = 2000;
+/// The mean KS distance of a sample from its own distribution, times the root of its size.
+const KS_PER_NOISE: f64 = 0.87;
+/// The KS distance per unit of a Hermite coefficient of the density.
+const KS_PER_SHAPE: f64 = 0.25;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(in crate::sampler) struct Drift {
+    pub(in crate::sampler) frame: Frame,
+    /// Monte Carlo error, weighted by `1 / ess`. It adds up in squares.
+    pub(in crate::sampler) noise: Ledger,
+    /// The shape that smoothing changed. It may push the same way at every stage.
+    pub(in crate::sampler) bias: Ledger,
+}
+
+fn thinned(points: ArrayView2<'_, f64>) -> ArrayView2<'_, f64> {
+    let step = (points.nrows() / SUBSAMPLE.max(20 * points.ncols())).max(1);
+    points.slice_move(s![..;step, ..])
+}
+
+impl Drift {
+    pub(in crate::sampler) fn new(frame: Frame, ess: f64) -> Self {
+        let empty = Ledger::new(frame.dimension());
+        let mut drift = Self { frame, noise: empty.clone(), bias: empty };
+        drift.noise.add(1.0 / ess);
+        drift
+    }
+
+    pub(in crate::sampler) fn moved_to(&self, frame: Frame) -> Self {
+        let change = self.frame.in_terms_of(&frame);
+        Self { frame, noise: self.noise.substitute(&change), bias: self.bias.substitute(&change) }
+    }
+
+    /// Records how the proposals differ in shape from the draws that they stand in for.
+    pub(in crate::sampler) fn after_smoothing(
+        &self,
+        draws: ArrayView2<'_, f64>,
+        proposals: ArrayView2<'_, f64>,
+    ) -> Self {
+        let (draws, proposals) = (thinned(draws), thinned(proposals));
+        let gaps = self.shape(draws) - self.shape(proposals);
+        let noise = 1.0 / draws.nrows() as f64 + 1.0 / proposals.nrows() as f64;
+        // Only what stands clear of sampling noise counts.
+        let excess: Array1<f64> =
+            gaps.mapv(|gap| (gap * gap - 6.0 * noise).max(0.0)).sum_axis(Axis(0));
+        let mut next = self.clone();
+        next.bias.add(excess.mean().unwrap_or(0.0).sqrt());
+        next
+    }
+
+    /// The means of the orthonormal Hermite polynomials of degree 1 to 4 (rows), along each
+    /// coordinate and each axis of the frame (columns).
+    fn shape(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
+        let z = self.frame.whiten(points);
+        let marginals = product(z.view(), self.frame.marginal_directions().t());
+        let mut powers = vec![[0.0; 4]; 2 * z.ncols()];
+        for (table, powers) in [&z, &marginals].into_iter().zip(powers.chunks_mut(z.ncols())) {
+            for row in rows(table) {
+                for (sums, &x) in powers.iter_mut().zip(row) {
+                    let square = x * x;
+                    *sums = [
+                        sums[0] + x,
+                        sums[1] + square,
+                        sums[2] + square * x,
+                        sums[3] + square * square,
+                    ];
+                }
+            }
+        }
+        Array2::from_shape_fn((4, powers.len()), |(degree, axis)| {
+            let [m1, m2, m3, m4] = powers[axis].map(|sum| sum / z.nrows() as f64);
+            [
+                m1,
+                (m2 - 1.0) / 2f64.sqrt(),
+                (m3 - 3.0 * m1) / 6f64.sqrt(),
+                (m4 - 6.0 * m2 + 3.0) / 24f64.sqrt(),
+            ][degree]
+        })
+    }
+
+    /// Moves on to a stage's new draws. Draws too depleted to have a frame keep the old one.
+    pub(super) fn after_sampling(self, points: &Array2<f64>, ess: f64) -> Self {
+        let frame = Frame::of_points(thinned(points.view()))
+            .filter(|_| ess > 2.0 * points.ncols().min(10) as f64);
+        let mut next = frame.map(|frame| self.moved_to(frame)).unwrap_or(self);
+        next.noise.add(1.0 / ess);
+        next
+    }
+
+    fn noise_ks(&self) -> f64 {
+        // An error in the covariance moves the mean in proportion to the distance travelled.
+        let leverage = 1.0 + 0.25 * self.noise.squared_travel();
+        KS_PER_NOISE * (self.noise.remaining() * leverage).sqrt()
+    }
+
+    fn bias_ks(&self) -> f64 {
+        let dimension = self.frame.dimension() as f64;
+        let leverage = 1.0 + self.bias.squared_travel() / dimension.sqrt();
+        KS_PER_SHAPE * (self.bias.weight * self.bias.remaining()).sqrt() * leverage
+    }
+
+    pub(in crate::sampler) fn estimated_ks(&self) -> f64 {
+        self.noise_ks().hypot(self.bias_ks()).min(1.0)
+    }
+
+    pub(in crate::sampler) fn travel(&self) -> f64 {
+        self.noise.squared_travel().sqrt()
+    }
+
+    pub(in crate::sampler) fn warning(&self) -> Option<Warning> {
+        let (estimated_ks, distance) = (self.estimated_ks(), self.travel());
+        (estimated_ks >= WARNING_KS).then(|| {
+            if self.noise.has_travelled() {
+                Warning::TravelledFar { distance, estimated_ks }
+            } else if self.bias_ks() > self.noise_ks() {
+                Warning::PoorFit { estimated_ks }
+            } else {
+                Warning::MonteCarloError { estimated_ks }
+            }
+        })
+    }
+}

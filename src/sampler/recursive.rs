@@ -1,0 +1,197 @@
+//! The sampler that users hold.
+
+use std::borrow::Borrow;
+use std::cell::{Cell, RefCell};
+use std::ops::ControlFlow;
+
+use super::data::{AllBatches, OneBatch};
+use super::engine::Engine;
+use super::lockstep::in_step;
+use super::state::State;
+use super::{Checkpoint, Observer, RefineReport, SamplerBuilder, StageReport};
+use crate::proposal::PolynomialSummary;
+use crate::{BlockStructure, Blocks, Draws, Error, Likelihood, Prior, Proposal, Result, Warning};
+
+/// A posterior that is updated one batch at a time.
+///
+/// It keeps no batch, and its size does not grow with the stream. Every method that fails leaves it
+/// as it was. Threads come from the current `rayon` pool, which `RAYON_NUM_THREADS` can size.
+///
+/// ```
+/// use spprb::models::{LogisticRegression, RegressionBatch};
+/// use spprb::ndarray::{Array1, Array2};
+/// use spprb::{RecursiveSampler, prior::Normal};
+///
+/// let doses = Array2::from_shape_fn((60, 1), |(row, _)| (row % 6) as f64);
+/// let cured = Array1::from_shape_fn(60, |row| f64::from(row % 6 > row % 5));
+/// let batches = vec![RegressionBatch::new(doses, cured)?; 4];
+/// let prior = Normal::new(0.0, 2.5)?;
+///
+/// let model = LogisticRegression::new(["dose"]);
+/// let mut sampler = RecursiveSampler::builder(model).seed(1).start(&prior, &batches[0])?;
+/// for batch in &batches[1..] {
+///     let report = sampler.update(batch)?;
+///     println!("stage {}: score {:?}", report.stage, report.log_predictive);
+/// }
+/// println!("{}", sampler.draws()?.summary());
+///
+/// // If the data can be read again, check the result against all of it.
+/// let report = sampler.refine(&prior, || Ok(batches.iter().map(Ok)))?;
+/// assert!(report.warnings.is_empty());
+/// # Ok::<(), spprb::Error>(())
+/// ```
+#[derive(Debug, Clone)]
+pub struct RecursiveSampler<L, P = PolynomialSummary, B = Blocks> {
+    pub(super) model: L,
+    pub(super) proposal: P,
+    pub(super) blocks: B,
+    pub(super) engine: Engine,
+    pub(super) state: State,
+    pub(super) report: Option<StageReport>,
+}
+
+impl<L: Likelihood> RecursiveSampler<L> {
+    /// Begins the settings of a sampler for `model`.
+    pub fn builder(model: L) -> SamplerBuilder<L> {
+        SamplerBuilder::new(model)
+    }
+}
+
+impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
+    /// Takes one more batch into the posterior. An empty batch changes nothing but the count of
+    /// [`batches`](Self::batches).
+    ///
+    /// # Errors
+    /// If the model refuses the batch; its log-likelihood is NaN, plus infinity, or minus infinity
+    /// everywhere; or the proposal cannot be fitted. The sampler can still take the next batch.
+    pub fn update(&mut self, batch: &L::Batch) -> Result<StageReport> {
+        self.model.check(batch)?;
+        let rows = self.model.rows(batch).map(|rows| rows as u64);
+        let (state, report) = if rows == Some(0) {
+            (None, self.state.unchanged(StageReport { rows, ..StageReport::default() }))
+        } else {
+            let data = OneBatch { model: &self.model, batch };
+            in_step(self.model.process_group(), &self.engine.parameters, &data, |data| {
+                self.engine.update(&self.state, &self.proposal, data, rows)
+            })?
+        };
+        if let Some(state) = state {
+            self.state = state;
+        }
+        let history = &mut self.state.history;
+        history.batches += 1;
+        history.rows = history.rows.zip(rows).map(|(before, rows)| before + rows);
+        Ok(self.report.insert(report).clone())
+    }
+
+    /// Calls [`update`](Self::update) for each batch, and tells `observer` of each. Returns `Break`
+    /// if the observer stopped the run, which can then be continued.
+    ///
+    /// # Errors
+    /// The first error from `batches` or from an update. The batches before it stay taken.
+    pub fn run<T: Borrow<L::Batch>>(
+        &mut self,
+        batches: impl IntoIterator<Item = Result<T>>,
+        observer: &mut impl Observer,
+    ) -> Result<ControlFlow<()>> {
+        for batch in batches {
+            if observer.on_stage(&self.update(batch?.borrow())?).is_break() {
+                return Ok(ControlFlow::Break(()));
+            }
+        }
+        Ok(ControlFlow::Continue(()))
+    }
+
+    /// Makes the posterior exact, up to Monte Carlo error, by reading all the data again.
+    ///
+    /// `open` is called once per pass, and yields every batch taken so far, the first included, in
+    /// any order or batching. One is in memory at a time. A near-normal posterior takes two to
+    /// four passes, and a very irregular one up to a few hundred. Updating can go on afterwards.
+    ///
+    /// # Errors
+    /// [`Error::DataChanged`] if a pass yields other data than the sampler has taken;
+    /// [`Error::StartedFromDraws`]; and any error from the source, the model or the prior.
+    pub fn refine<I, T>(
+        &mut self,
+        prior: &dyn Prior,
+        open: impl FnMut() -> Result<I>,
+    ) -> Result<RefineReport>
+    where
+        I: IntoIterator<Item = Result<T>>,
+        T: Borrow<L::Batch>,
+    {
+        prior.check(&self.engine.parameters)?;
+        let data = AllBatches {
+            model: &self.model,
+            open: RefCell::new(open),
+            expected: self.state.history.fingerprint.as_ref().ok_or(Error::StartedFromDraws)?,
+            expected_rows: self.state.history.rows,
+            passes: Cell::new(0),
+        };
+        let (state, report) =
+            in_step(self.model.process_group(), &self.engine.parameters, &data, |data| {
+                let (state, report) =
+                    self.engine.refine(&self.state, &self.proposal, prior, data)?;
+                Ok((Some(state), report))
+            })?;
+        let passes = data.passes.get();
+        self.state = state.expect("refining makes a state");
+        Ok(RefineReport { passes, ..report })
+    }
+
+    /// Draws from the posterior, with its warnings. Asking twice gives the same draws, and does not
+    /// change later stages.
+    ///
+    /// # Errors
+    /// If the summary has overflowed, which only absurd values in the data can cause.
+    pub fn draws(&self) -> Result<Draws> {
+        self.engine.draws(&self.state)
+    }
+
+    /// Every reason to doubt the posterior as it stands, at most one of each kind.
+    pub fn warnings(&self) -> Vec<Warning> {
+        self.state.warnings()
+    }
+
+    /// The log marginal likelihood of all batches so far: the sum of their log predictive scores.
+    /// `None` if the prior's [mass](Prior::log_mass) is unknown, the sampler started from draws,
+    /// or a stage had no score.
+    pub fn log_evidence(&self) -> Option<f64> {
+        self.state.history.log_evidence
+    }
+
+    /// The number of batches taken, the first and any empty ones included.
+    pub fn batches(&self) -> u64 {
+        self.state.history.batches
+    }
+
+    /// The number of rows taken, if the model counts them.
+    pub fn rows(&self) -> Option<u64> {
+        self.state.history.rows
+    }
+
+    /// The report of the last batch since this sampler was built, which may be the first stage.
+    pub fn last_report(&self) -> Option<&StageReport> {
+        self.report.as_ref()
+    }
+
+    /// The whole state, ready to be saved; see [`SamplerBuilder::resume`].
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint::new(&self.engine, self.proposal.name(), &self.state)
+    }
+
+    /// The model.
+    pub fn model(&self) -> &L {
+        &self.model
+    }
+
+    /// The proposal.
+    pub fn proposal(&self) -> &P {
+        &self.proposal
+    }
+
+    /// The block structure.
+    pub fn blocks(&self) -> &B {
+        &self.blocks
+    }
+}

@@ -1,0 +1,104 @@
+//! Replaces the carried posterior by one fitted to, and checked against, all the data.
+
+use super::RefineReport;
+use super::data::DataTerm;
+use super::density::Density;
+use super::engine::Engine;
+use super::particles::Drift;
+use super::state::{Carried, Purpose, Refined, State};
+use crate::proposal::frame::Frame;
+use crate::proposal::sampling::{Effort, Pilot, Sample, sample};
+use crate::proposal::summary::{LogDensity, absorb};
+use crate::proposal::{PolynomialSummary, Proposal};
+use crate::warning::add_new_kinds;
+use crate::{Generator, Prior, Result, Warning};
+
+/// A refitted summary whose every marginal is this close to the exact one may stand in for it.
+const EXACT_KS: f64 = 0.005;
+/// Importance weights with a heavier tail are not relied on.
+const MAX_PARETO_K: f64 = 0.7;
+/// Chains this far apart have probably found different modes, which refining cannot weigh.
+const SEPARATE_RHAT: f64 = 1.5;
+
+impl Engine {
+    /// The report's `passes` is left for the caller, who owns the source.
+    pub(super) fn refine(
+        &self,
+        state: &State,
+        proposal: &dyn Proposal,
+        prior: &dyn Prior,
+        data: &dyn DataTerm,
+    ) -> Result<(State, RefineReport)> {
+        let mut history = state.history.clone();
+        let exact = Density::new(&self.parameters, data, Some(prior), history.stage);
+        let mut generator = history.generator(Purpose::Refine);
+        let (automatic, start) = (PolynomialSummary::new(), state.carried.frame());
+        let design =
+            self.design(proposal.as_polynomial().or(Some(&automatic)), &exact, &start.mean)?;
+        let absorbed =
+            design.map(|design| absorb(&design, None, start, &exact, history.stage)).transpose()?;
+        history.warnings.retain(|warning| match warning {
+            Warning::NotConverged { rhat, .. } => *rhat > SEPARATE_RHAT,
+            _ => matches!(warning, Warning::SeveralModes { .. } | Warning::ForbiddenRegion { .. }),
+        });
+        let summary = absorbed.map(|absorbed| {
+            add_new_kinds(&mut history.warnings, absorbed.warnings);
+            absorbed.density
+        });
+
+        let frame = summary.as_ref().map_or_else(|| start.clone(), LogDensity::drawing_frame);
+        let pilot = Pilot::explore(&exact, frame, &mut generator)?;
+        let pareto_k = pilot.pareto_k();
+        let has_wall = history
+            .warnings
+            .iter()
+            .any(|warning| matches!(warning, Warning::ForbiddenRegion { .. }));
+        let drawn = match &summary {
+            Some(summary)
+                if pareto_k < MAX_PARETO_K
+                    && !has_wall
+                    && pilot.distance_to(summary)? < EXACT_KS =>
+            {
+                from_summary(summary, &pilot, history.draws, &mut generator)?
+            }
+            _ => {
+                let effort =
+                    Effort { trusts_weights: pareto_k < MAX_PARETO_K, ..Effort::FEW_CALLS };
+                sample(&exact, &pilot, history.draws, effort, &mut generator)?
+            }
+        };
+
+        // These draws respect any wall; only later stages will not.
+        let mut warnings = history.warnings.clone();
+        warnings.retain(|warning| !matches!(warning, Warning::ForbiddenRegion { .. }));
+        if !drawn.is_reliable {
+            warnings.push(Warning::InexactDraws { pareto_k });
+            add_new_kinds(&mut history.warnings, warnings.clone());
+        }
+        history.log_evidence = prior.log_mass(&self.parameters).map(|mass| drawn.log_mass - mass);
+        let carried = match summary.filter(|_| proposal.as_polynomial().is_some()) {
+            Some(summary) => Carried::Summary(summary, None),
+            None => {
+                let frame = Frame::of_points(drawn.points.view()).unwrap_or_else(|| start.clone());
+                Carried::Particles(
+                    self.coordinate_draws(drawn.points.clone())?,
+                    Drift::new(frame, history.draws as f64),
+                )
+            }
+        };
+        let refined = Some(Refined { points: drawn.points, warnings: warnings.clone() });
+        Ok((State { history, carried, refined }, RefineReport { passes: 0, pareto_k, warnings }))
+    }
+}
+
+/// Draws from a summary that `pilot` has shown to be exact, without another pass over the data.
+fn from_summary(
+    summary: &LogDensity,
+    pilot: &Pilot,
+    count: usize,
+    generator: &mut Generator,
+) -> Result<Sample> {
+    let own = Pilot::explore(summary, summary.drawing_frame(), generator)?;
+    let drawn = sample(summary, &own, count, Effort::CHEAP_CALLS, generator)?;
+    Ok(Sample { log_mass: pilot.log_mass, ..drawn })
+}
