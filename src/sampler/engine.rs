@@ -189,10 +189,13 @@ impl Engine {
             }
         };
         report.evaluations = density.evaluations();
-        let Some((carried, warnings)) = step else { return Ok((None, state.unchanged(report))) };
+        history.fingerprint = history.fingerprint.map(|fingerprint| fingerprint.plus(data)).transpose()?;
+        let Some((carried, warnings)) = step else {
+            // Rows that say nothing near the posterior may still count at the fingerprint's points.
+            let history = History { fingerprint: history.fingerprint, ..state.history.clone() };
+            return Ok((Some(State { history, ..state.clone() }), state.unchanged(report)));
+        };
         add_new_kinds(&mut history.warnings, warnings);
-        history.fingerprint =
-            history.fingerprint.map(|fingerprint| fingerprint.plus(data)).transpose()?;
         history.log_evidence =
             history.log_evidence.zip(report.log_predictive).map(|(before, score)| before + score);
         let state = State { history, carried, refined: None };

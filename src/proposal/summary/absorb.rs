@@ -114,10 +114,12 @@ pub(crate) fn absorb(
     if has_wall(&sum, &density.frame, known.view())? {
         warnings.push(Warning::ForbiddenRegion { stage });
     }
-    if let Some(suspects) = suspects
-        && has_valley(&sum, &density.frame.mean, suspects.view())?
-    {
-        warnings.push(Warning::SeveralModes { stage });
+    if let Some(suspects) = suspects {
+        // A rough polynomial has bumps of its own, which are no modes of the posterior.
+        let smooth = previous.map(|previous| LogDensity::normal(previous.frame.clone()));
+        if has_valley(&Sum { previous: smooth.as_ref(), term }, &density.frame.mean, suspects.view())? {
+            warnings.push(Warning::SeveralModes { stage });
+        }
     }
     density.assess(design);
     if !density.log_mass.is_finite() {
