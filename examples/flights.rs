@@ -11,7 +11,8 @@ const FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/flights.c
 const PREDICTORS: [&str; 6] = ["distance", "hour", "month", "jfk", "lga", "weekend"];
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let mut batches = CsvTable::new("late").predictors(PREDICTORS).batch_size(5_000).open(FILE)?;
+    let mut batches =
+        CsvTable::new("late").predictors(PREDICTORS).batch_size(5_000).open(FILE)?.read_ahead();
     let first = batches.next().ok_or("the file has no rows")??;
 
     let model = LogisticRegression::new(PREDICTORS);

@@ -3,3 +3,11 @@
 
 pub mod all_at_once;
 pub mod designs;
+#[cfg(feature = "io")]
+pub mod flights;
+pub mod memory;
+pub mod plain;
+pub mod programs;
+pub mod species;
+#[cfg(all(feature = "plot", feature = "progress"))]
+pub mod study;

@@ -28,8 +28,8 @@ struct Flags {
     /// The number of regressions
     #[arg(long, default_value_t = 240)]
     runs: u64,
-    /// The first regression's seed
-    #[arg(long, default_value_t = 0)]
+    /// The first regression's seed; the warnings were calibrated on those below 1000
+    #[arg(long, default_value_t = 1_000)]
     first_seed: u64,
     /// Use the regularized KDE with this lambda instead of the default proposal
     #[arg(long)]

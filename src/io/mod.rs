@@ -3,6 +3,7 @@
 //! Input may be gzipped, in UTF-8, UTF-16 or Windows-1252, with any line ends.
 
 mod error;
+mod read_ahead;
 mod stan;
 mod table;
 mod text;

@@ -1,5 +1,7 @@
 //! The traits that a proposal implements.
 
+use std::sync::Arc;
+
 use ndarray::Array2;
 
 use super::PolynomialSummary;
@@ -106,16 +108,23 @@ pub trait Conditional {
     fn accept(&mut self, block: usize, values: &[f64]);
 }
 
-impl<P: Proposal + ?Sized> Proposal for Box<P> {
-    fn name(&self) -> String {
-        (**self).name()
-    }
+// So that a proposal can be chosen at run time, and with `Arc` the sampler still be cloned.
+macro_rules! forward_proposal {
+    ($($pointer:ident),*) => {$(
+        impl<P: Proposal + ?Sized> Proposal for $pointer<P> {
+            fn name(&self) -> String {
+                (**self).name()
+            }
 
-    fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
-        (**self).fit(draws)
-    }
+            fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
+                (**self).fit(draws)
+            }
 
-    fn as_polynomial(&self) -> Option<&PolynomialSummary> {
-        (**self).as_polynomial()
-    }
+            fn as_polynomial(&self) -> Option<&PolynomialSummary> {
+                (**self).as_polynomial()
+            }
+        }
+    )*};
 }
+
+forward_proposal!(Box, Arc);

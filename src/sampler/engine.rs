@@ -93,12 +93,13 @@ impl Engine {
         history.warnings = chains.warnings;
         let mut report = StageReport { rows, ..StageReport::default() };
         let (carried, log_mass) = if let Some(design) = design {
-            let Absorbed { density, residual, warnings, .. } =
+            let Absorbed { density: mut summary, residual, warnings, .. } =
                 absorb(&design, None, first.frame(), &density, 1)?;
+            summary.cross_examine(&design, &density, chains.points.view(), residual)?;
             add_new_kinds(&mut history.warnings, warnings);
             report.residual = Some(residual);
-            let log_mass = density.log_mass;
-            (Carried::Summary(density, None), Some(log_mass))
+            let log_mass = summary.log_mass;
+            (Carried::Summary(summary, None), Some(log_mass))
         } else {
             let draws = self.coordinate_draws(chains.points)?;
             self.check_proposal(proposal, &draws)?;
@@ -189,7 +190,8 @@ impl Engine {
             }
         };
         report.evaluations = density.evaluations();
-        history.fingerprint = history.fingerprint.map(|fingerprint| fingerprint.plus(data)).transpose()?;
+        history.fingerprint =
+            history.fingerprint.map(|fingerprint| fingerprint.plus(data)).transpose()?;
         let Some((carried, warnings)) = step else {
             // Rows that say nothing near the posterior may still count at the fingerprint's points.
             let history = History { fingerprint: history.fingerprint, ..state.history.clone() };

@@ -92,7 +92,9 @@ impl Shared<'_> {
             self.group.broadcast(&mut bytes);
             match decode(&bytes) {
                 Ok(Message::Evaluate { .. }) if self.group.rank() == 0 => return true,
-                Ok(Message::Evaluate { gradients, width, points }) => self.serve(gradients, width, points),
+                Ok(Message::Evaluate { gradients, width, points }) => {
+                    self.serve(gradients, width, points)
+                }
                 Ok(Message::Finished(result)) => break result,
                 Err(error) => break Err(error.to_string()),
             }

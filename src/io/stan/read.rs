@@ -116,7 +116,7 @@ impl Chains {
         let mut text = Text::new(input).map_err(|problem| problem.within(source))?;
         let (mut settings, mut header) = (Settings::default(), None::<(usize, Vec<usize>)>);
         let (first_value, mut rows, mut is_adapted) = (self.values.len(), 0, false);
-        let (mut bytes, mut last_row_line) = (Vec::new(), 0);
+        let (mut bytes, mut last_row_line, mut is_from_stan) = (Vec::new(), 0, false);
         for line in 1.. {
             let here = |problem: Problem| problem.within(source).on_line(line);
             bytes.clear();
@@ -124,7 +124,7 @@ impl Chains {
                 // Stan ends every row, so one without an end may have lost digits.
                 if text.get_ref().was_unterminated
                     && last_row_line + 1 == line
-                    && !settings.0.is_empty()
+                    && is_from_stan
                     && rows > 0
                 {
                     return Err(Problem::CutRow.within(source).on_line(last_row_line));
@@ -132,6 +132,7 @@ impl Chains {
                 break;
             }
             let content = decode(&bytes);
+            is_from_stan |= content.starts_with('#') || content.starts_with("lp__");
             match (content.strip_prefix('#'), &header) {
                 (Some(comment), None) => settings.note(comment),
                 (Some(comment), Some(_)) if comment.trim().starts_with("Adaptation terminated") => {

@@ -16,6 +16,9 @@ use crate::{Error, Gradients, Result, Warning};
 const NEGLIGIBLE_ERROR: f64 = 0.002;
 /// Above this residual, in nats, points where the posterior has no mass lose their weight.
 const ROUGH_FIT: f64 = 0.05;
+/// While the residuals that still bear on the posterior exceed this, in nats, the higher terms are
+/// more noise than shape, and would lead the frame astray from stage to stage.
+const UNSTABLE_FIT: f64 = 0.3;
 /// How far below the frame's normal, in nats, a point may be at full weight.
 const FULL_WEIGHT_DEFICIT: f64 = 1.0;
 /// Deeper points are fitted as if they were this deep.
@@ -110,6 +113,9 @@ pub(crate) fn absorb(
     let known = search.frame.points(forbidden(&design.points, &observed.values.to_vec()).view());
     base.polynomial = base.polynomial.plus(1.0, &fit.polynomial);
     base.error.record(&fit);
+    if base.error.ledger.remaining() > UNSTABLE_FIT.powi(2) {
+        base.flatten(design);
+    }
     let mut density = recentre(base, design);
     if has_wall(&sum, &density.frame, known.view())? {
         warnings.push(Warning::ForbiddenRegion { stage });
@@ -117,7 +123,11 @@ pub(crate) fn absorb(
     if let Some(suspects) = suspects {
         // A rough polynomial has bumps of its own, which are no modes of the posterior.
         let smooth = previous.map(|previous| LogDensity::normal(previous.frame.clone()));
-        if has_valley(&Sum { previous: smooth.as_ref(), term }, &density.frame.mean, suspects.view())? {
+        if has_valley(
+            &Sum { previous: smooth.as_ref(), term },
+            &density.frame.mean,
+            suspects.view(),
+        )? {
             warnings.push(Warning::SeveralModes { stage });
         }
     }

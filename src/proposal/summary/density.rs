@@ -8,13 +8,15 @@ use super::search::Newton;
 use crate::math::linalg::{invert_lower, product, squared_lengths};
 use crate::math::polynomial::Polynomial;
 use crate::math::quadratic::Quadratic;
-use crate::math::scalar::{HALF_LN_TAU, normalized_exp};
+use crate::math::scalar::{HALF_LN_TAU, normalized_exp, quantile, sorted};
 use crate::proposal::frame::Frame;
 use crate::proposal::target::Target;
 use crate::{Gradients, Result};
 
 /// Far out, the log-density falls at least this share as fast as the frame's normal.
-const MIN_FALL: f64 = 0.1;
+const MIN_FALL: f64 = 0.25;
+/// Within this many sds of the centre, the polynomial may have any shape.
+const TRUST_RADIUS: f64 = 2.0;
 /// The steps in which a ray is followed beyond the trust radius.
 const RAY_STEPS: usize = 8;
 
@@ -64,6 +66,33 @@ impl LogDensity {
         }
     }
 
+    /// Keeps only the nearest quadratic, and books the rest as error.
+    pub(super) fn flatten(&mut self, design: &Design) {
+        let quadratic = Polynomial::from(&design.nearest_quadratic(&self.polynomial).0);
+        self.error.stand_in =
+            self.error.stand_in.plus(1.0, &self.polynomial.plus(-1.0, &quadratic));
+        self.polynomial = quadratic;
+    }
+
+    /// Checks the summary at draws from the true density, which reach tails that the design does
+    /// not, and raises its error to what they show. `residual` is that of its only fit so far.
+    pub(crate) fn cross_examine(
+        &mut self,
+        design: &Design,
+        truth: &dyn Target,
+        draws: ArrayView2<'_, f64>,
+        residual: f64,
+    ) -> Result<()> {
+        let gaps = sorted(truth.values(draws)? - self.probe(draws)?);
+        // The sd of a normal distribution with the same central 90%.
+        let misfit = ((quantile(&gaps, 0.95) - quantile(&gaps, 0.05)) / 3.29).min(1e3);
+        if misfit > residual {
+            self.error.magnify(residual, misfit);
+            self.assess(design);
+        }
+        Ok(())
+    }
+
     /// Integrates the density, and judges its error, after the polynomial has changed.
     pub(super) fn assess(&mut self, design: &Design) {
         let (dimension, plain) =
@@ -91,10 +120,10 @@ impl LogDensity {
     fn at_whitened(&self, z: ArrayView2<'_, f64>) -> Array1<f64> {
         let parts = self.polynomial.values_by_degree(z);
         let mut values = parts.sum_axis(ndarray::Axis(0));
-        let trusted = (z.ncols() as f64).sqrt() + 1.0;
+
         for (index, &square) in squared_lengths(&z).iter().enumerate() {
-            if square > trusted * trusted {
-                values[index] = follow_ray(parts.column(index), square.sqrt(), trusted);
+            if square > TRUST_RADIUS * TRUST_RADIUS {
+                values[index] = follow_ray(parts.column(index), square.sqrt());
             }
         }
         values
@@ -102,9 +131,9 @@ impl LogDensity {
 }
 
 /// The guarded value at `radius`, given the polynomial's parts of each degree there.
-fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, trusted: f64) -> f64 {
-    let step = (radius - trusted) / RAY_STEPS as f64;
-    let stops: [f64; RAY_STEPS + 1] = std::array::from_fn(|k| trusted + step * k as f64);
+fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64) -> f64 {
+    let step = (radius - TRUST_RADIUS) / RAY_STEPS as f64;
+    let stops: [f64; RAY_STEPS + 1] = std::array::from_fn(|k| TRUST_RADIUS + step * k as f64);
     let mut heights = [0.0; RAY_STEPS + 1];
     let scale = 1.0 / radius;
     for part in parts.iter().skip(1).rev() {

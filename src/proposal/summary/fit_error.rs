@@ -20,6 +20,15 @@ pub(crate) const WARNING_KS: f64 = 0.03;
 /// The KS distance between normals, per sd between their means and per unit of log sd.
 const KS_PER_SHIFT: f64 = 0.4;
 const KS_PER_LOG_SD: f64 = 0.24;
+/// The KS distance per nat of an error that neither shifts nor widens.
+const KS_PER_NAT: f64 = 0.1;
+/// The missed terms are of higher degree than their stand-in, so with distance they grow faster,
+/// by this power of the squared distance. Both figures are calibrated on seeds 0 to 665 of the
+/// `sweep` example.
+const GROWTH_POWER: f64 = 0.85;
+const TYPICAL_SQUARED_TRAVEL: f64 = 5.0;
+/// One bad parameter among many counts for at least this share of its own error.
+const WORST_SHARE: f64 = 1.0 / 3.0;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(crate) struct FitError {
@@ -44,6 +53,12 @@ impl FitError {
         self.ledger.add(fit.residual * fit.residual);
     }
 
+    /// Raises the only residual recorded so far.
+    pub(super) fn magnify(&mut self, recorded: f64, residual: f64) {
+        self.stand_in = self.stand_in.plus((residual / recorded - 1.0).min(1e6), &self.stand_in);
+        self.ledger.add(residual * residual - recorded * recorded);
+    }
+
     pub(super) fn substitute(&self, change: &Affine, design: &Design) -> Self {
         Self {
             stand_in: design.substitute(&self.stand_in, change),
@@ -62,24 +77,13 @@ impl FitError {
                 / 2.0;
         let marginals = shifts * KS_PER_SHIFT + log_sds * KS_PER_LOG_SD;
         let dimension = frame.dimension() as f64;
-        // The missed terms are one degree higher than their stand-in, so they grow faster.
-        let growth = (self.ledger.squared_travel() / dimension.min(5.0)).max(1.0).sqrt();
-        let directed = growth * marginals.mean().unwrap_or(0.0);
-        let undirected = 0.1 * (rest.hypot(self.ledger.remaining().sqrt())) / dimension.sqrt();
-        let estimate = directed + undirected + 0.1 * cut;
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "FEAT {} {} {} {} {} {} {} {}",
-                marginals.mean().unwrap(),
-                marginals.fold(0.0f64, |a, &b| a.max(b)),
-                self.ledger.squared_travel(),
-                rest,
-                self.ledger.remaining().sqrt(),
-                self.ledger.weight.sqrt(),
-                cut,
-                design.plan.degree
-            );
-        }
+        let growth = (self.ledger.squared_travel() / dimension.min(TYPICAL_SQUARED_TRAVEL))
+            .max(1.0)
+            .powf(GROWTH_POWER);
+        let worst = marginals.fold(0.0f64, |worst, &ks| worst.max(ks));
+        let directed = growth * (worst * WORST_SHARE).max(marginals.sum() / dimension);
+        let undirected = rest.hypot(self.ledger.remaining().sqrt()) / dimension.sqrt() + cut;
+        let estimate = directed + KS_PER_NAT * undirected;
         self.estimated_ks = if estimate < 1.0 { estimate } else { 1.0 };
     }
 

@@ -21,10 +21,14 @@ const TRUSTED_STEP: f64 = 3.0;
 const MAX_ROUNDS: usize = 80;
 /// On a far from normal density the frame may wander near its goal for good.
 const MAX_NEAR_ROUNDS: usize = 10;
+/// The most that a round may change a log variance, at first and at the least.
+const FIRST_PACE: f64 = 9.0;
+const SLOWEST_PACE: f64 = 0.6;
 /// Rounds that may widen a frame in which the density is zero throughout.
 const MAX_BLIND_ROUNDS: usize = 3;
 
 /// The frame that a fitted quadratic asks for, relative to the one that it was fitted in.
+#[derive(Clone)]
 pub(super) struct Newton {
     /// The curvature's eigenvectors, in columns, and its safeguarded eigenvalues.
     axes: Array2<f64>,
@@ -49,11 +53,7 @@ impl Newton {
         let along = &slopes / &stiffness;
         let reach = 1.0 + along.dot(&along).sqrt();
         let is_exact = raw[0] >= floor && misfit * reach * reach < 0.5 * raw[0];
-        // A steep wall overstates the curvature, and noise can hide it.
-        let ceiling = if misfit < 1e-3 * raw[raw.len() - 1] { f64::INFINITY } else { 1e4 };
-        let curvatures = raw.mapv(|value| {
-            value.max(floor).max(noise.min(1.0) * f64::from(noise > 1.0)).min(ceiling)
-        });
+        let curvatures = raw.mapv(|value| value.max(if noise > 1.0 { 1.0 } else { floor }));
         let length = along.dot(&slopes).sqrt();
         let step = apply(axes.view(), along.view());
         length.is_finite().then_some(Self { axes, curvatures, step, length, misfit, is_exact })
@@ -67,6 +67,12 @@ impl Newton {
 
     fn largest_log_change(&self) -> f64 {
         self.curvatures.iter().map(|value| value.ln().abs()).fold(0.0, f64::max)
+    }
+
+    /// The same, changing no log variance by more than `pace`. A steep wall overstates curvature,
+    /// and a plateau beside one understates it.
+    fn at_pace(&self, pace: f64) -> Self {
+        Self { curvatures: self.curvatures.clamp((-pace).exp(), pace.exp()), ..self.clone() }
     }
 
     /// How far the new frame reaches, in the old one's sds, beyond the old one's reach.
@@ -103,11 +109,23 @@ pub(crate) struct Search<'a> {
     pub(super) rounds: usize,
     near_rounds: usize,
     blind_rounds: usize,
+    pace: f64,
+    /// The last round's change in the frame's log volume.
+    swelling: f64,
 }
 
 impl<'a> Search<'a> {
     pub(crate) fn new(design: &'a Design, target: &'a dyn Target, frame: Frame) -> Self {
-        Self { design, target, frame, rounds: 0, near_rounds: 0, blind_rounds: 0 }
+        Self {
+            design,
+            target,
+            frame,
+            rounds: 0,
+            near_rounds: 0,
+            blind_rounds: 0,
+            pace: FIRST_PACE,
+            swelling: 0.0,
+        }
     }
 
     /// Observes the target in the current frame, and moves the frame if need be.
@@ -156,15 +174,25 @@ impl<'a> Search<'a> {
             None => return Err(self.target.fault(self.frame.mean.view(), f64::NEG_INFINITY)),
             Some(newton) if newton.is_still() => return Ok(Progress::Settled),
             Some(newton) if newton.is_exact => newton.frame(&self.frame, 1.0),
-            Some(newton) if newton.length > TRUSTED_STEP => {
-                self.line_search(newton.frame(&self.frame, 1.0), best, top)?
-            }
             Some(newton) => {
-                self.near_rounds += usize::from(newton.largest_log_change() < 3.0);
-                if self.near_rounds >= MAX_NEAR_ROUNDS {
+                let is_far = newton.length > TRUSTED_STEP;
+                let swelling = -newton.curvatures.ln().sum() / 2.0;
+                // Growing straight into a wall, and back, would otherwise go on for ever.
+                if self.swelling > 0.5 && swelling < -0.5 * self.swelling {
+                    self.pace = (self.pace / 2.0).max(SLOWEST_PACE);
+                }
+                let is_near = !is_far && newton.largest_log_change() < 3.0;
+                self.near_rounds += usize::from(
+                    is_near || self.pace == SLOWEST_PACE && swelling * self.swelling < 0.0,
+                );
+                if self.near_rounds >= MAX_NEAR_ROUNDS && !is_far {
                     return Ok(Progress::Settled);
                 }
-                newton.frame(&self.frame, if self.near_rounds > 2 { 0.5 } else { 1.0 })
+                let next = newton
+                    .at_pace(self.pace)
+                    .frame(&self.frame, if is_near && self.near_rounds > 2 { 0.5 } else { 1.0 });
+                self.swelling = next.log_determinant() - self.frame.log_determinant();
+                if is_far { self.line_search(next, best, top)? } else { next }
             }
         };
         if top.is_finite() && (self.rounds >= MAX_ROUNDS || !next.is_valid()) {
@@ -197,11 +225,12 @@ pub(super) fn soften(observed: &Observed, dimension: usize) -> Observed {
     let knee =
         (half + 3.0 * half.sqrt() + 4.0).max(2.0 * (top - quantile(&finite, 0.5))).min(1e130);
     let compress = |drop: f64| if drop <= knee { drop } else { knee * (1.0 + (drop / knee).ln()) };
-    let deepest = compress(top - finite[0]).max(2.0 * knee).min(500.0 * knee);
+    let deepest = 3.0 * knee;
     let values = observed.values.mapv(|value| top.max(-1e130) - compress(top - value).min(deepest));
     let gradients = observed.gradients.clone().map(|mut gradients| {
         for (mut gradient, value) in gradients.rows_mut().into_iter().zip(&observed.values) {
-            let damping = (knee / (top - value)).min(1.0);
+            let damping =
+                (knee / (top - value)).min(1.0) * f64::from(compress(top - value) < deepest);
             gradient.mapv_inplace(|slope| {
                 (slope.clamp(f64::MIN, f64::MAX) * damping).clamp(-1e135, 1e135)
             });

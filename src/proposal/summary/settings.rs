@@ -12,10 +12,12 @@ use crate::proposal::target::Target;
 use crate::proposal::{FittedProposal, Proposal, RegularizedKde};
 use crate::{Draws, Error, Generator, Result, Warning};
 
-/// The most coefficients that the automatic degree may have: degree 3 in 20 dimensions.
-const AUTOMATIC_TERMS: usize = 1771;
-/// The same for degree 4, in 10 dimensions.
-const AUTOMATIC_QUARTIC_TERMS: usize = 1001;
+/// The automatic degree, up to each number of dimensions; 2 beyond.
+const AUTOMATIC_DEGREES: [(usize, usize); 3] = [(4, 6), (12, 4), (MAX_CUBIC_DIMENSION, 3)];
+/// Beyond this, gradients are used if there are any.
+const MAX_CUBIC_DIMENSION: usize = 20;
+/// A quadratic fitted to values then has as many coefficients as the largest cubic.
+const MAX_QUADRATIC_DIMENSION: usize = 58;
 /// The most for a degree that the user chose; the design then takes about 400 MB.
 const MAX_TERMS: usize = 5000;
 
@@ -23,8 +25,8 @@ const MAX_TERMS: usize = 5000;
 /// draws.
 ///
 /// Each stage evaluates `summary + log-likelihood` at fixed points around the posterior and fits
-/// the next summary to those values, so no Monte Carlo error builds up. The degree is 4 up to 10
-/// parameters, 3 up to 20, and 2 beyond. Past 58 parameters it needs a gradient; without one the
+/// the next summary to those values, so no Monte Carlo error builds up. The degree is 6 up to 4
+/// parameters, 4 up to 12, 3 up to 20, and 2 beyond. Past 58 parameters it needs a gradient; without one the
 /// sampler falls back to the paper's blocked update with lambda = 0.
 ///
 /// Draws alone carry no log-density, so [`Proposal::fit`] gives the normal distribution with their
@@ -110,14 +112,16 @@ impl PolynomialSummary {
                 ));
             }
             Some(degree) => degree,
-            None if terms(4) <= AUTOMATIC_QUARTIC_TERMS => 4,
-            None if terms(3) <= AUTOMATIC_TERMS => 3,
-            None => 2,
+            None => AUTOMATIC_DEGREES
+                .iter()
+                .find(|(most, _)| dimension <= *most)
+                .map_or(2, |(_, degree)| *degree),
         };
-        if degree == 2 && terms(3) > AUTOMATIC_TERMS && has_gradient()? {
+        if degree == 2 && dimension > MAX_CUBIC_DIMENSION && has_gradient()? {
             return Ok(Some(Plan::gradients(dimension)));
         }
-        Ok((degree > 2 || terms(2) <= AUTOMATIC_TERMS).then(|| Plan::values(dimension, degree)))
+        Ok((degree > 2 || dimension <= MAX_QUADRATIC_DIMENSION)
+            .then(|| Plan::values(dimension, degree)))
     }
 }
 
