@@ -28,7 +28,10 @@ fn watch(program: &Path, arguments: &str, folder: &Path) -> Result<(f64, f64)> {
             None => std::thread::sleep(Duration::from_millis(2)),
             Some(status) if status.success() => return Ok((began.elapsed().as_secs_f64(), peak)),
             Some(status) => {
-                return Err(Error::external(format!("{} {arguments}: {status}", program.display())));
+                return Err(Error::external(format!(
+                    "{} {arguments}: {status}",
+                    program.display()
+                )));
             }
         }
     }

@@ -92,6 +92,7 @@ impl Engine {
             Fingerprint::at(self.parameters.constrain_rows(probes.view()).into_owned());
         history.warnings = chains.warnings;
         let mut report = StageReport { rows, ..StageReport::default() };
+        let mut known = None;
         let (carried, log_mass) = if let Some(design) = design {
             let Absorbed { density: mut summary, residual, warnings, .. } =
                 absorb(&design, None, first.frame(), &density, 1)?;
@@ -105,14 +106,14 @@ impl Engine {
             self.check_proposal(proposal, &draws)?;
             let frame = Frame::from(Spread::of(&draws)?);
             let pilot = Pilot::explore(&density, frame.clone(), &mut generator)?;
-            if has_wall(&density, &frame, pilot.forbidden_points().view())? {
-                history.warnings.push(Warning::ForbiddenRegion { stage: 1 });
-            }
+            known = Some(pilot.forbidden_points());
             report.ess = Some(chains.ess);
             let log_mass =
                 (pilot.efficiency() >= MIN_EVIDENCE_EFFICIENCY).then_some(pilot.log_mass);
             (Carried::Particles(draws, Drift::new(frame, chains.ess)), log_mass)
         };
+        let wall = has_wall(&density, carried.frame(), known)?;
+        add_new_kinds(&mut history.warnings, wall.then_some(Warning::ForbiddenRegion { stage: 1 }));
         history.log_evidence =
             log_mass.zip(prior.log_mass(&self.parameters)).map(|(own, prior)| own - prior);
         history.fingerprint = Some(fingerprint.plus(data)?);

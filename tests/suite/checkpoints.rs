@@ -174,31 +174,6 @@ fn version_1_files_open_whole() {
         );
     };
     let observe = |t: &[f64]| log_normal(2.0, t[0], 1.0);
-    if std::env::var_os("WRITE_FIXTURES").is_some() {
-        let prior = |t: &[f64]| {
-            log_normal(t[0], 0.0, 1.0) + 39.0 * t[1].ln() - 10.0 * t[1]
-                + 29.0 * t[2].ln()
-                + 9.0 * t[3].ln()
-                + log_normal(t[4], -5.0, 1.0)
-                + log_normal(t[5], 5.0, 1.0)
-        };
-        let prior = spprb::prior::Normalized::new(prior);
-        let path =
-            |name: &str| format!("{}/tests/suite/fixtures/{name}", env!("CARGO_MANIFEST_DIR"));
-        let batches: [&Term; 2] = [&nothing, &observe];
-        let mut s =
-            one_pass(RecursiveSampler::builder(model()).seed(11).draws(200), &prior, &batches)
-                .unwrap();
-        s.refine(&prior, || Ok(batches.map(Ok))).unwrap();
-        s.checkpoint().with_note("refined").save(path("summary.v1")).unwrap();
-        let k = one_pass(kde().draws(200), &prior, &batches).unwrap();
-        k.checkpoint().save(path("particles.v1")).unwrap();
-        let start =
-            RecursiveSampler::builder(model()).start(&prior, &nothing).unwrap().draws().unwrap();
-        let mut i = RecursiveSampler::builder(model()).start_from_draws(&start).unwrap();
-        i.update(&observe).unwrap();
-        i.checkpoint().save(path("imported.v1")).unwrap();
-    }
 
     let checkpoint = load("summary.v1");
     assert_eq!((checkpoint.batches(), checkpoint.note()), (2, "refined"));

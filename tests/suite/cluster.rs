@@ -153,7 +153,7 @@ fn a_users_model_stays_in_step_on_unlike_ranks() {
         .seed(rank as u64);
         let mut batches = own();
         let builder =
-            builder.proposal(every_proposal().remove(proposal)).blocks(blocks).draws(1_000);
+            builder.proposal(every_proposal().remove(proposal)).blocks(blocks).draws(4_000);
         let mut sampler = builder.start(&unit_prior(), &batches.next().unwrap().unwrap()).unwrap();
         assert!(sampler.run(batches, &mut ()).unwrap().is_continue());
         assert_moments(&sampler.draws().unwrap(), &exact(&rows).means, &exact(&rows).sds, 100.0);

@@ -170,7 +170,7 @@ fn conditionals_match_brute_force() {
         for (block, size, place, free, summed) in
             [(1, 1, 0, 1, None), (0, 2, 0, 2, Some(0)), (0, 2, 1, 0, Some(2))]
         {
-            let sample = Array2::from_shape_simple_fn((20_000, 1), || {
+            let sample = Array2::from_shape_simple_fn((100_000, 1), || {
                 let values = &mut [0.0; 2][..size];
                 conditional.draw(block, generator, values);
                 values[place]
@@ -178,7 +178,7 @@ fn conditionals_match_brute_force() {
             let density = brute_force(&centres, &kernel, [1.2, 11.0, -0.3], free, summed);
             let ks =
                 ks_from_density(&Draws::new(["x"], sample).unwrap(), "x", (-10.0, 30.0), density);
-            assert!(ks < ks_limit(20_000.0), "{}, coordinate {free}: KS {ks}", proposal.name());
+            assert!(ks < ks_limit(100_000.0), "{}, coordinate {free}: KS {ks}", proposal.name());
         }
     }
 }

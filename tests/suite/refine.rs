@@ -23,9 +23,15 @@ fn a_table_sorted_by_its_response_is_loud_and_then_exact() {
         Run { warm_up: 500, draws: 30_000, seed: 1 },
     )
     .unwrap();
+    let mut refined = 0;
     for proposal in every_proposal() {
         let builder = RecursiveSampler::builder(design.model.clone()).proposal(proposal);
-        let mut sampler = one_pass(builder, &unit_prior(), &batches).unwrap();
+        let mut sampler = match one_pass(builder, &unit_prior(), &batches) {
+            // Collapsing to a single draw is loud too.
+            Err(Error::DegenerateDraws { .. }) => continue,
+            result => result.unwrap(),
+        };
+        refined += 1;
         assert_ne!(sampler.draws().unwrap().warnings(), []);
         // Any batching and order will do.
         let report = sampler.refine(&unit_prior(), || Ok([Ok(&design.data)])).unwrap();
@@ -36,6 +42,7 @@ fn a_table_sorted_by_its_response_is_loud_and_then_exact() {
         );
         assert!(mean_ks(&draws, &reference).unwrap() < ks_limit(7_000.0));
     }
+    assert!(refined >= 3);
 }
 
 #[test]

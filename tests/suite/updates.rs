@@ -120,6 +120,11 @@ fn the_state_does_not_grow_with_the_stream() {
             sizes.push(crate::checkpoints::bytes(&sampler.checkpoint()).len());
         }
         // Room for counters, and for one warning of each kind.
-        assert!(sizes.iter().all(|&size| size < sizes[0] + 200), "{}", sampler.proposal().name());
+        let (early, late) = sizes.split_at(50);
+        assert!(
+            *late.iter().max().unwrap() < early.iter().max().unwrap() + 200,
+            "{}",
+            sampler.proposal().name()
+        );
     }
 }

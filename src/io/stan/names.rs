@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use crate::io::text::decode;
+
 /// `beta[1,2]` as Stan writes it in a header: `beta.1.2`.
 pub(super) fn dotted(name: &str) -> String {
     match name.strip_suffix(']').and_then(|rest| rest.split_once('[')) {
@@ -54,7 +56,7 @@ pub(super) fn header_cells(names: &[String]) -> Vec<String> {
                 cell.push('x');
             }
         }
-        if cell.trim_start().starts_with(['=', '+', '-', '@', '#', '\'']) {
+        if cell.starts_with(['=', '+', '-', '@', '#', '\'']) || decode(cell.as_bytes()) != cell {
             format!("'{cell}")
         } else {
             cell

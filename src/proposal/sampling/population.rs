@@ -7,6 +7,7 @@ use rand::seq::SliceRandom;
 use super::envelope::Envelope;
 use super::pilot::{effective_size, weighted_frame};
 use super::{Pilot, Sample};
+use crate::diagnostics::ks_statistic;
 use crate::math::linalg::{gather, rows, rows_mut, squared_lengths};
 use crate::math::scalar::{ascending_order, bisect, normalized_exp};
 use crate::proposal::frame::Frame;
@@ -19,6 +20,8 @@ const SWEEPS_PER_TEMPERATURE: usize = 6;
 const MIXED: f64 = 0.08;
 /// Above this when the sweeps run out, the draws are not to be trusted.
 const STUCK: f64 = 0.3;
+/// What the KS distance between two like samples hardly ever exceeds, times the root of their size.
+const STATIONARY: f64 = 3.5;
 
 pub(super) fn sample(
     target: &dyn Target,
@@ -48,24 +51,21 @@ pub(super) fn sample(
         }
     }
     let was_hurried = chains.sweeps > max_sweeps / 2 + SWEEPS_PER_TEMPERATURE - 1;
-    let start = chains.points.clone();
-    let start_ranks = centred_ranks(&start);
-    let mut memory = 1.0;
-    while chains.sweeps < max_sweeps {
-        for _ in 0..4 {
-            chains.sweep(generator)?;
-        }
-        let correlations =
-            (centred_ranks(&chains.points) * &start_ranks).sum_axis(Axis(0)) * (12.0 / size as f64);
-        memory = correlations.iter().copied().fold(0.0, f64::max);
-        let unmoved =
-            rows(&start).zip(rows(&chains.points)).filter(|(from, to)| from == to).count();
-        if memory < MIXED && unmoved * 1000 < size {
-            break;
-        }
+    let mut has_mixed = false;
+    while !has_mixed && chains.sweeps < max_sweeps {
+        let start = chains.points.clone();
+        let memory = chains.forget(&start, max_sweeps, generator)?;
+        // Chains that are still spreading forget their start too, so they must also stay put.
+        let drifts = start
+            .columns()
+            .into_iter()
+            .zip(chains.points.columns())
+            .map(|(from, to)| ks_statistic(from, to));
+        has_mixed =
+            memory < STUCK && drifts.fold(0.0, f64::max) < STATIONARY / (size as f64).sqrt();
     }
     let points = chains.points.slice_move(ndarray::s![..count, ..]);
-    Ok(Sample { points, log_mass, is_reliable: memory < STUCK && !was_hurried })
+    Ok(Sample { points, log_mass, is_reliable: has_mixed && !was_hurried })
 }
 
 /// Each column's ranks, spread evenly over (-1/2, 1/2).
@@ -115,6 +115,27 @@ impl Chains<'_> {
         self.log_envelope = self.log_envelope.select(Axis(0), &parents);
         self.log_weights = self.log_weights.select(Axis(0), &parents);
         log_total - (shares.len() as f64).ln()
+    }
+
+    /// Sweeps until the chains have forgotten `start`, or the sweeps run out. Returns the largest
+    /// rank correlation that is left.
+    fn forget(
+        &mut self,
+        start: &Array2<f64>,
+        max_sweeps: usize,
+        generator: &mut Generator,
+    ) -> Result<f64> {
+        let (size, start_ranks) = (start.nrows(), centred_ranks(start));
+        loop {
+            (0..4).try_for_each(|_| self.sweep(generator))?;
+            let products = (centred_ranks(&self.points) * &start_ranks).sum_axis(Axis(0));
+            let memory = products.iter().copied().fold(0.0, f64::max) * 12.0 / size as f64;
+            let unmoved =
+                rows(start).zip(rows(&self.points)).filter(|(from, to)| from == to).count();
+            if memory < MIXED && unmoved * 1000 < size || self.sweeps >= max_sweeps {
+                return Ok(memory);
+            }
+        }
     }
 
     /// One Metropolis-Hastings move of every chain. Autoregressive moves scale to many

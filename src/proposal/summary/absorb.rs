@@ -73,7 +73,7 @@ pub(crate) fn absorb(
     let mut at_base = design.observe_polynomial(&base.polynomial);
     let mut observed = design.observe(term, start)?;
     if previous.is_some() {
-        if observed.values.iter().all(|&value| value == 0.0) {
+        if observed.values.iter().all(|&value| value == 0.0) && !has_wall(term, start, None)? {
             return Ok(Absorbed {
                 density: base,
                 residual: 0.0,
@@ -117,7 +117,8 @@ pub(crate) fn absorb(
         base.flatten(design);
     }
     let mut density = recentre(base, design);
-    if has_wall(&sum, &density.frame, known.view())? {
+    // Without a previous summary each look is a pass over the data, so it takes a reason.
+    if (previous.is_some() || !known.is_empty()) && has_wall(&sum, &density.frame, Some(known))? {
         warnings.push(Warning::ForbiddenRegion { stage });
     }
     if let Some(suspects) = suspects {

@@ -73,6 +73,15 @@ impl Observed {
         }
     }
 
+    /// The error, in nats, that the size of the values alone explains.
+    fn rounding(&self) -> f64 {
+        2e-15 * self.values.fold(0.0f64, |largest, value| largest.max(value.abs()))
+    }
+
+    fn beyond_rounding(&self, residual: f64) -> f64 {
+        (residual - 3.0 * self.rounding()).max(0.0)
+    }
+
     pub(super) fn is_finite(&self) -> bool {
         // The squares in a residual must not overflow either.
         self.values.iter().chain(self.gradients.iter().flatten()).all(|x| x.abs() < 1e140)
@@ -171,7 +180,7 @@ impl Design {
             };
             return Fit {
                 polynomial: Polynomial::from(&quadratic),
-                residual,
+                residual: observed.beyond_rounding(residual),
                 top: Polynomial::from(&top),
             };
         };
@@ -186,16 +195,17 @@ impl Design {
         let mean_square =
             weights.map_or_else(|| squares.mean().unwrap_or(0.0), |w| squares.dot(w) / w.sum());
         let count = squares.len() as f64;
-        let residual = (mean_square * count / (count - coordinates.len() as f64)).sqrt();
+        let mut residual = (mean_square * count / (count - coordinates.len() as f64)).sqrt();
 
         // Terms that are only rounding would still explode if the posterior moved far.
         let mut degree = self.plan.degree;
-        let noise = residual.max(1e-15 * (level.abs() + dot(&coordinates, &coordinates).sqrt()));
+        let noise = residual.max(observed.rounding());
         while degree > 2 && noise < ROUNDING {
             let top = &coordinates[term_count(dimension, degree - 1)..];
-            if dot(top, top).sqrt() > 30.0 * noise {
+            if dot(top, top).sqrt() > 2.0 * noise {
                 break;
             }
+            residual = residual.hypot(dot(top, top).sqrt());
             degree -= 1;
             coordinates.truncate(term_count(dimension, degree));
             polynomial = basis.polynomial(&coordinates);
@@ -204,7 +214,11 @@ impl Design {
         coordinates[..term_count(dimension, degree - 1)].fill(0.0);
         let size = dot(&coordinates, &coordinates).sqrt().max(f64::MIN_POSITIVE);
         coordinates.iter_mut().for_each(|coordinate| *coordinate /= size);
-        Fit { polynomial, residual, top: basis.polynomial(&coordinates) }
+        Fit {
+            polynomial,
+            residual: observed.beyond_rounding(residual),
+            top: basis.polynomial(&coordinates),
+        }
     }
 
     /// Turns the plain fit into the weighted one by conjugate gradients. In the orthonormal basis

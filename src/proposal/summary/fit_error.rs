@@ -25,7 +25,7 @@ const KS_PER_NAT: f64 = 0.1;
 /// The missed terms are of higher degree than their stand-in, so with distance they grow faster,
 /// by this power of the squared distance. Both figures are calibrated on seeds 0 to 665 of the
 /// `sweep` example.
-const GROWTH_POWER: f64 = 0.85;
+const GROWTH_POWER: f64 = 0.7;
 const TYPICAL_SQUARED_TRAVEL: f64 = 5.0;
 /// One bad parameter among many counts for at least this share of its own error.
 const WORST_SHARE: f64 = 1.0 / 3.0;

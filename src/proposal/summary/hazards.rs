@@ -6,6 +6,7 @@ use super::design::{Design, Observed};
 use crate::Result;
 use crate::math::linalg::gather;
 use crate::math::scalar::ascending_order;
+use crate::math::simd::maximum;
 use crate::proposal::frame::Frame;
 use crate::proposal::target::{Target, forbidden};
 
@@ -30,10 +31,10 @@ pub(crate) fn has_valley(
             + (others[[row / stops, p]] - centre[p]) * (row % stops) as f64 / PATH_STEPS as f64
     });
     let values = target.probe(points.view())?.to_vec();
-    let highest = |values: &[f64]| values.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+
     let dips = |path: &[f64]| {
         (1..PATH_STEPS)
-            .any(|k| path[k] + VALLEY_DEPTH < highest(&path[..k]).min(highest(&path[k + 1..])))
+            .any(|k| path[k] + VALLEY_DEPTH < maximum(&path[..k]).min(maximum(&path[k + 1..])))
     };
     Ok(values.chunks(stops).any(dips))
 }
@@ -49,13 +50,16 @@ pub(super) fn highest_points(design: &Design, frame: &Frame, observed: &Observed
 pub(crate) fn has_wall(
     target: &dyn Target,
     frame: &Frame,
-    known: ArrayView2<'_, f64>,
+    known: Option<Array2<f64>>,
 ) -> Result<bool> {
     const STOPS: usize = 64;
     let outwards = frame.marginal_directions() * WALL_REACH;
     let sentinels = frame.points(concatenate![Axis(0), outwards, -&outwards].view());
     let beyond = forbidden(&sentinels, &target.probe(sentinels.view())?.to_vec());
-    let beyond = concatenate![Axis(0), known, beyond];
+    let beyond = known
+        .filter(|known| !known.is_empty())
+        .into_iter()
+        .fold(beyond, |beyond, known| concatenate![Axis(0), known, beyond]);
     if beyond.is_empty() {
         return Ok(false);
     }
@@ -67,7 +71,7 @@ pub(crate) fn has_wall(
     let values = target.probe(rays.view())?.to_vec();
     let is_abrupt = |ray: &[f64]| {
         let last = ray.iter().take_while(|value| value.is_finite()).last();
-        last.is_none_or(|last| *last > ray[0] - UNDERFLOW_DROP)
+        last.is_none_or(|last| *last > maximum(ray) - UNDERFLOW_DROP)
     };
     Ok(values.chunks(STOPS).any(is_abrupt))
 }

@@ -181,7 +181,8 @@ impl<'a> Search<'a> {
                 if self.swelling > 0.5 && swelling < -0.5 * self.swelling {
                     self.pace = (self.pace / 2.0).max(SLOWEST_PACE);
                 }
-                let is_near = !is_far && newton.largest_log_change() < 3.0;
+                let keeps_growing = swelling > 0.3 && self.swelling > 0.15;
+                let is_near = !is_far && !keeps_growing && newton.largest_log_change() < 3.0;
                 self.near_rounds += usize::from(
                     is_near || self.pace == SLOWEST_PACE && swelling * self.swelling < 0.0,
                 );

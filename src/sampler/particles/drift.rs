@@ -3,9 +3,10 @@
 //! A stage's error becomes part of the next stage's prior. Later data dilute it as they narrow the
 //! posterior, and magnify it as they move the posterior away.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
 use crate::Warning;
+use crate::diagnostics::ks_statistic;
 use crate::math::linalg::{product, rows};
 use crate::proposal::frame::Frame;
 use crate::proposal::ledger::Ledger;
@@ -17,6 +18,11 @@ const SUBSAMPLE: usize = 2000;
 const KS_PER_NOISE: f64 = 0.87;
 /// The KS distance per unit of a Hermite coefficient of the density.
 const KS_PER_SHAPE: f64 = 0.25;
+/// The multiples of its sampling variance that a squared change of each degree must exceed. Higher
+/// powers have heavier tails.
+const CLEAR_OF_NOISE: [f64; 4] = [10.0, 10.0, 14.0, 25.0];
+/// The largest Hermite coefficient of a shape that its moments describe.
+const NEAR_NORMAL: f64 = 0.15;
 
 #[derive(Debug, Clone, PartialEq)]
 pub(in crate::sampler) struct Drift {
@@ -51,14 +57,26 @@ impl Drift {
         draws: ArrayView2<'_, f64>,
         proposals: ArrayView2<'_, f64>,
     ) -> Self {
-        let (draws, proposals) = (thinned(draws), thinned(proposals));
-        let gaps = self.shape(draws) - self.shape(proposals);
-        let noise = 1.0 / draws.nrows() as f64 + 1.0 / proposals.nrows() as f64;
-        // Only what stands clear of sampling noise counts.
-        let excess: Array1<f64> =
-            gaps.mapv(|gap| (gap * gap - 6.0 * noise).max(0.0)).sum_axis(Axis(0));
+        let (few_draws, few_proposals) = (thinned(draws), thinned(proposals));
+        let shape = self.shape(few_draws);
+        let gaps = &shape - self.shape(few_proposals);
+        let noise = 1.0 / few_draws.nrows() as f64 + 1.0 / few_proposals.nrows() as f64;
+        let clear = gaps.pow2()
+            - aview1(&CLEAR_OF_NOISE).insert_axis(Axis(1)).mapv(|multiple| multiple * noise);
+        let mut bias =
+            clear.mapv(|square| square.max(0.0)).sum_axis(Axis(0)).mean().unwrap_or(0.0).sqrt();
+        // Far from normal, four moments no longer tell the shape; narrow modes can blur unseen.
+        if shape.iter().any(|coefficient| coefficient.abs() > NEAR_NORMAL) {
+            let noise = (1.0 / draws.nrows() as f64 + 1.0 / proposals.nrows() as f64).sqrt();
+            let distances = draws
+                .columns()
+                .into_iter()
+                .zip(proposals.columns())
+                .map(|(a, b)| (ks_statistic(a, b) - noise).max(0.0));
+            bias = bias.max(distances.sum::<f64>() / draws.ncols() as f64 / KS_PER_SHAPE);
+        }
         let mut next = self.clone();
-        next.bias.add(excess.mean().unwrap_or(0.0).sqrt());
+        next.bias.add(bias);
         next
     }
 

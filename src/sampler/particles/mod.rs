@@ -13,6 +13,7 @@ pub(super) use mixing::Mixing;
 use super::StageReport;
 use super::density::Density;
 use crate::proposal::Proposal;
+use crate::proposal::summary::has_wall;
 use crate::proposal::target::forbidden;
 use crate::{Draws, Generator, Result, Warning};
 
@@ -46,7 +47,10 @@ impl Stage<'_> {
     ) -> Result<Option<(Array2<f64>, Drift, Vec<Warning>)>> {
         let fitted = self.proposal.fit(draws)?;
         let proposed = joint::Proposed::new(&*fitted, self.density, self.count, generator)?;
-        if proposed.log_likelihoods.iter().all(|&value| value == 0.0) {
+        // These draws will respect a wall, but the next smoothing of them will not.
+        let known = forbidden(&proposed.points, &proposed.log_likelihoods);
+        let is_walled = !fitted.is_discrete() && has_wall(self.density, &drift.frame, Some(known))?;
+        if !is_walled && proposed.log_likelihoods.iter().all(|&value| value == 0.0) {
             return Ok(None);
         }
         let start = generator.resample(&proposed.shares, 1)[0];
@@ -69,12 +73,7 @@ impl Stage<'_> {
             distinct,
             draws: count,
         }));
-        // These draws respect the wall, but the next smoothing of them will not.
-        if !fitted.is_discrete()
-            && !forbidden(&proposed.points, &proposed.log_likelihoods).is_empty()
-        {
-            warnings.push(Warning::ForbiddenRegion { stage });
-        }
+        warnings.extend(is_walled.then_some(Warning::ForbiddenRegion { stage }));
         report.log_predictive = proposed.log_predictive();
         (report.acceptance, report.ess, report.distinct) =
             (Some(acceptance), Some(ess), Some(distinct));

@@ -110,15 +110,6 @@ fn a_version_1_checkpoint_resumes() {
         format!("y,site\n{}", (0..rows).map(|row| ["3,a\n", "5,b\n"][row % 2]).collect::<String>())
     };
     let command = "data.csv --family poisson --response y --checkpoint state --out draws.csv";
-    if std::env::var_os("WRITE_FIXTURES").is_some() {
-        place.write("data.csv", table(100));
-        quiet(place.fit(command));
-        std::fs::copy(
-            place.path("state"),
-            concat!(env!("CARGO_MANIFEST_DIR"), "/tests/suite/fixtures/fit.v1"),
-        )
-        .unwrap();
-    }
     place.write("state", include_bytes!("../fixtures/fit.v1"));
     place.write("data.csv", table(4_000));
     assert_mentions(
