@@ -50,7 +50,7 @@ fn main() -> ExitCode {
     };
     let cluster = Cluster::new(&universe.world());
     match Command::try_parse() {
-        Ok(Command { shards, flags }) => fitting::main(&cluster, &shards, &flags),
+        Ok(Command { shards, flags }) => fitting::main(&cluster, shards, flags),
         Err(error) => {
             if cluster.rank() == 0 {
                 let _ = error.print();

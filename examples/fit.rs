@@ -45,5 +45,5 @@ impl fitting::Team for Alone {
 
 fn main() -> ExitCode {
     let Command { file, flags } = Command::parse();
-    fitting::main(&Alone, &[file], &flags)
+    fitting::main(&Alone, vec![file], flags)
 }

@@ -2,7 +2,7 @@
 
 use std::error::Error;
 
-use spprb::io::CsvTable;
+use spprb::io::{CsvTable, read_ahead};
 use spprb::models::LogisticRegression;
 use spprb::prior::Normal;
 use spprb::{ProgressBar, RecursiveSampler};
@@ -11,8 +11,8 @@ const FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/data/flights.c
 const PREDICTORS: [&str; 6] = ["distance", "hour", "month", "jfk", "lga", "weekend"];
 
 fn main() -> Result<(), Box<dyn Error>> {
-    let mut batches =
-        CsvTable::new("late").predictors(PREDICTORS).batch_size(5_000).open(FILE)?.read_ahead();
+    let table = CsvTable::new("late").predictors(PREDICTORS).batch_size(5_000);
+    let mut batches = read_ahead(table.open(FILE)?);
     let first = batches.next().ok_or("the file has no rows")??;
 
     let model = LogisticRegression::new(PREDICTORS);

@@ -11,20 +11,19 @@ use spprb::{
 };
 
 use super::flags::Family;
-use super::reading::Reading;
+use super::reading::{Position, Reading};
 use super::resuming::{self, Saver};
 use super::schema::Schema;
 use super::{Flags, Regression, Team, priors};
 
 struct Job<'a, T> {
     team: &'a T,
-    files: &'a [PathBuf],
-    flags: &'a Flags,
+    files: &'static [PathBuf],
+    flags: &'static Flags,
     schema: Schema,
-    reading: RefCell<Reading<'a>>,
 }
 
-pub fn run<T: Team>(team: &T, files: &[PathBuf], flags: &Flags) -> Result<()> {
+pub fn run<T: Team>(team: &T, files: &'static [PathBuf], flags: &'static Flags) -> Result<()> {
     team.gather(flags.check(files).and_then(|()| set_threads(flags)))?;
     team.by_leader(|| check_folders(flags))?;
     let (checkpoint, note) = resuming::load(team, flags, files.len())?.unzip();
@@ -43,11 +42,11 @@ pub fn run<T: Team>(team: &T, files: &[PathBuf], flags: &Flags) -> Result<()> {
         }
     };
     let predictors = schema.predictors.clone();
-    let job = Job { team, files, flags, schema, reading: RefCell::new(reading) };
+    let job = Job { team, files, flags, schema };
     match flags.family {
-        Family::Logistic => job.fit(&LogisticRegression::new(predictors), checkpoint),
-        Family::Poisson => job.fit(&PoissonRegression::new(predictors), checkpoint),
-        Family::Linear => job.fit(&LinearRegression::new(predictors), checkpoint),
+        Family::Logistic => job.fit(&LogisticRegression::new(predictors), reading, checkpoint),
+        Family::Poisson => job.fit(&PoissonRegression::new(predictors), reading, checkpoint),
+        Family::Linear => job.fit(&LinearRegression::new(predictors), reading, checkpoint),
     }
 }
 
@@ -92,15 +91,20 @@ impl<T: Team> Job<'_, T> {
         self.schema.weak_sds.iter().map(|&weak| self.flags.prior_sd.unwrap_or(weak)).collect()
     }
 
-    fn fit(&self, model: &impl Regression, checkpoint: Option<Checkpoint>) -> Result<()> {
-        let Self { team, flags, schema, reading, .. } = self;
+    fn fit(
+        &self,
+        model: &impl Regression,
+        reading: Reading,
+        checkpoint: Option<Checkpoint>,
+    ) -> Result<()> {
+        let Self { team, flags, schema, .. } = self;
         let prior = priors::prior(flags.family, &self.prior_sds())?;
         let builder = RecursiveSampler::builder(team.wrap(model.clone()))
             .proposal(flags.proposal()?)
             .draws(flags.draws)
             .seed(flags.seed);
-        let mut batches =
-            team.align(std::iter::from_fn(|| reading.borrow_mut().next(schema, model).transpose()));
+        let position = RefCell::<Position>::default();
+        let mut batches = team.align(reading.stream(schema.clone(), model.clone(), &position));
         let mut saver = Saver::new(flags, schema);
         let is_resumed = checkpoint.is_some();
         let mut sampler = match checkpoint {
@@ -111,21 +115,21 @@ impl<T: Team> Job<'_, T> {
             None => builder.start_from_draws(&self.starting_draws(model.parameters().names())?)?,
         };
         if !is_resumed {
-            saver.taken(*team, &reading.borrow().bookmarks, || sampler.checkpoint())?;
+            saver.taken(*team, &position.borrow().bookmarks, || sampler.checkpoint())?;
         }
 
         let mut bar = team.leads().then(ProgressBar::new);
         let streamed = batches.try_for_each(|batch| {
             let report = sampler.update(&batch?)?;
             if let Some(bar) = &mut bar {
-                reading
+                position
                     .borrow()
-                    .fraction()
+                    .fraction
                     .into_iter()
                     .for_each(|fraction| bar.set_fraction(fraction));
                 let _ = bar.on_stage(&report);
             }
-            saver.taken(*team, &reading.borrow().bookmarks, || sampler.checkpoint())
+            saver.taken(*team, &position.borrow().bookmarks, || sampler.checkpoint())
         });
         drop(bar);
         // Also after a bad row, so that mending the file loses nothing.
@@ -133,11 +137,14 @@ impl<T: Team> Job<'_, T> {
         streamed.and(saved)?;
 
         let pass = || {
-            let mut again = Reading::new(*team, self.files, flags, None);
-            Ok(team.align(std::iter::from_fn(move || again.next(schema, model).transpose())))
+            Ok(team.align(Reading::new(*team, self.files, flags, None).stream(
+                schema.clone(),
+                model.clone(),
+                &position,
+            )))
         };
         let refined = flags.refine.then(|| sampler.refine(&prior, pass)).transpose()?;
-        let dropped = team.gather(Ok(reading.borrow().dropped()))?.iter().sum();
+        let dropped = team.gather(Ok(position.borrow().dropped))?.iter().sum();
         team.by_leader(|| {
             let (rows, batches) = (sampler.rows().unwrap_or(0), sampler.batches());
             self.present(

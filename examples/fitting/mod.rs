@@ -16,8 +16,8 @@ use serde::de::DeserializeOwned;
 use spprb::models::RegressionBatch;
 use spprb::{Error, Likelihood, Result};
 
-pub trait Regression: Likelihood<Batch = RegressionBatch> + Clone {}
-impl<L: Likelihood<Batch = RegressionBatch> + Clone> Regression for L {}
+pub trait Regression: Likelihood<Batch = RegressionBatch> + Clone + Send + 'static {}
+impl<L: Likelihood<Batch = RegressionBatch> + Clone + Send + 'static> Regression for L {}
 
 pub trait Batches: Iterator<Item = Result<RegressionBatch>> {}
 impl<I: Iterator<Item = Result<RegressionBatch>>> Batches for I {}
@@ -58,8 +58,9 @@ pub trait Team {
     }
 }
 
-pub fn main(team: &impl Team, files: &[PathBuf], flags: &Flags) -> ExitCode {
-    match job::run(team, files, flags) {
+pub fn main(team: &impl Team, files: Vec<PathBuf>, flags: Flags) -> ExitCode {
+    // The reading thread needs them for as long as the process lives.
+    match job::run(team, files.leak(), Box::leak(Box::new(flags))) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
             if team.leads() {

@@ -1,15 +1,16 @@
 //! Reads this process's files in turn, and keeps a bookmark in each.
 
+use std::cell::RefCell;
 use std::collections::{BTreeMap, VecDeque};
 use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
-use spprb::io::CsvBatches;
+use spprb::io::{CsvBatches, read_ahead};
 use spprb::models::RegressionBatch;
 use spprb::{Error, Result};
 
 use super::schema::{self, Schema};
-use super::{Flags, Regression, Team};
+use super::{Batches, Flags, Regression, Team};
 
 /// How much of one file the sampler has taken.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -40,9 +41,17 @@ impl Bookmark {
     }
 }
 
-pub struct Reading<'a> {
-    flags: &'a Flags,
-    files: &'a [PathBuf],
+/// Where the reading stood after the last batch that was handed out.
+#[derive(Debug, Default)]
+pub struct Position {
+    pub bookmarks: Bookmarks,
+    pub dropped: u64,
+    pub fraction: Option<f64>,
+}
+
+pub struct Reading {
+    flags: &'static Flags,
+    files: &'static [PathBuf],
     /// The files still to be opened, and their number at the start.
     waiting: VecDeque<usize>,
     own_files: usize,
@@ -51,15 +60,15 @@ pub struct Reading<'a> {
     first: Option<RegressionBatch>,
     next_size: usize,
     dropped: u64,
-    pub bookmarks: Bookmarks,
+    bookmarks: Bookmarks,
 }
 
-impl<'a> Reading<'a> {
+impl Reading {
     /// Takes this process's share of the files. Rows before the `bookmarks` are checked and skipped.
     pub fn new(
         team: &impl Team,
-        files: &'a [PathBuf],
-        flags: &'a Flags,
+        files: &'static [PathBuf],
+        flags: &'static Flags,
         bookmarks: Option<&Bookmarks>,
     ) -> Self {
         let (rank, size) = team.place();
@@ -92,7 +101,32 @@ impl<'a> Reading<'a> {
         Ok(None)
     }
 
-    pub fn next(
+    /// The batches, read one ahead. `position` follows those that are handed out, not those read.
+    pub fn stream(
+        mut self,
+        schema: Schema,
+        model: impl Regression,
+        position: &RefCell<Position>,
+    ) -> impl Batches {
+        let mut has_ended = false;
+        let steps = std::iter::from_fn(move || {
+            let batch = (!has_ended).then(|| self.next(&schema, &model))?;
+            has_ended = !matches!(batch, Ok(Some(_)));
+            let after = Position {
+                bookmarks: self.bookmarks.clone(),
+                dropped: self.dropped(),
+                fraction: self.fraction(),
+            };
+            Some(batch.map(|batch| (batch, after)))
+        });
+        let hand_out = |(batch, after)| {
+            position.replace(after);
+            batch
+        };
+        read_ahead(steps).filter_map(move |step| step.map(hand_out).transpose())
+    }
+
+    fn next(
         &mut self,
         schema: &Schema,
         model: &impl Regression,
@@ -148,11 +182,11 @@ impl<'a> Reading<'a> {
         )))
     }
 
-    pub fn dropped(&self) -> u64 {
+    fn dropped(&self) -> u64 {
         self.dropped + self.current.as_ref().map_or(0, |(_, file)| file.dropped())
     }
 
-    pub fn fraction(&self) -> Option<f64> {
+    fn fraction(&self) -> Option<f64> {
         let done = (self.own_files - self.waiting.len()) as f64 - 1.0;
         Some((done + self.current.as_ref()?.1.fraction_read()?) / self.own_files as f64)
     }

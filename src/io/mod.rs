@@ -9,5 +9,6 @@ mod table;
 mod text;
 
 pub use error::{Problem, ReadError};
+pub use read_ahead::read_ahead;
 pub use stan::{StanCsv, save_stan_csv, write_stan_csv};
 pub use table::{CsvBatches, CsvTable};

@@ -2,21 +2,36 @@
 
 use std::sync::mpsc::sync_channel;
 
-use super::CsvBatches;
 use crate::Result;
-use crate::models::RegressionBatch;
 
-impl CsvBatches<'static> {
-    /// The same batches, each read on another thread while the one before is in use, which keeps
-    /// two in memory. If the `rayon` pool has a single thread, no other is started.
-    pub fn read_ahead(mut self) -> impl Iterator<Item = Result<RegressionBatch>> + Send {
-        if rayon::current_num_threads() == 1 {
-            return Box::new(self) as Box<dyn Iterator<Item = _> + Send>;
-        }
-        let (sender, receiver) = sync_channel(0);
-        // The thread ends when the table does, or when its next batch is not wanted.
-        let spawned =
-            std::thread::Builder::new().spawn(move || self.all(|batch| sender.send(batch).is_ok()));
-        Box::new(spawned.err().map(|error| Err(error.into())).into_iter().chain(receiver))
+/// The same batches, each made on another thread while the one before is in use, which keeps two in
+/// memory. If the `rayon` pool has a single thread, no other is started.
+///
+/// ```
+/// use spprb::io::{CsvTable, read_ahead};
+///
+/// let batches = CsvTable::new("y").batch_size(1).read(&b"y,x\n1,2\n0,3\n"[..], "table")?;
+/// assert_eq!(read_ahead(batches).count(), 2);
+/// # Ok::<(), spprb::Error>(())
+/// ```
+///
+/// # Panics
+/// If `batches` does, so that a stream never seems to have ended when it has not.
+pub fn read_ahead<T: Send + 'static>(
+    mut batches: impl Iterator<Item = Result<T>> + Send + 'static,
+) -> impl Iterator<Item = Result<T>> + Send {
+    if rayon::current_num_threads() == 1 {
+        return Box::new(batches) as Box<dyn Iterator<Item = _> + Send>;
     }
+    let (sender, receiver) = sync_channel(0);
+    // The thread ends when the batches do, or when its next one is not wanted.
+    let spawned =
+        std::thread::Builder::new().spawn(move || batches.all(|batch| sender.send(batch).is_ok()));
+    let ending =
+        std::iter::once(spawned).filter_map(|spawned| match spawned.map(|thread| thread.join()) {
+            Ok(Ok(_)) => None,
+            Ok(Err(panic)) => std::panic::resume_unwind(panic),
+            Err(error) => Some(Err(error.into())),
+        });
+    Box::new(receiver.into_iter().chain(ending))
 }

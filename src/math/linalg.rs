@@ -60,6 +60,15 @@ pub(crate) fn solve_lower(lower: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>
     result
 }
 
+/// Solves `upper * x = right`.
+pub(crate) fn solve_upper(upper: ArrayView2<'_, f64>, right: ArrayView2<'_, f64>) -> Array2<f64> {
+    let mut result = right.as_standard_layout().into_owned();
+    with_view(upper, |upper| {
+        triangular_solve::solve_upper_triangular_in_place(upper, view_mut(&mut result), Par::Seq);
+    });
+    result
+}
+
 /// The inverse of a lower triangular matrix.
 pub(crate) fn invert_lower(lower: ArrayView2<'_, f64>) -> Array2<f64> {
     solve_lower(lower, Array2::eye(lower.nrows()).view())

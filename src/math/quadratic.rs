@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::linalg::{add_row, apply, product};
+use super::linalg::{apply, product};
 
 /// The function `constant + slope . z + z' hessian z / 2`, with a symmetric `hessian`.
 #[derive(Debug, Clone, PartialEq)]
@@ -19,11 +19,12 @@ pub(crate) struct Affine {
     pub(crate) matrix: Array2<f64>,
 }
 
+#[cfg(test)]
 impl Affine {
     /// Maps each row from the new variables to the old ones.
     pub(crate) fn map_rows(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
         let mut mapped = product(points, self.matrix.t());
-        add_row(&mut mapped, self.shift.view());
+        super::linalg::add_row(&mut mapped, self.shift.view());
         mapped
     }
 }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::io::Problem;
 use crate::io::error::excerpt;
 use crate::io::text::decode;
@@ -13,6 +15,8 @@ const TRUTHS: [(&str, f64); 6] =
 /// A cell's text. Quotes after padding, as in `1, "a"`, are still quotes.
 pub(super) fn text_of(field: &[u8]) -> Cow<'_, str> {
     let text = decode(field);
+    // Some systems store an accent apart from its letter.
+    let text = if text.is_ascii() { text } else { text.nfc().collect() };
     let inner = text.strip_prefix('"').and_then(|rest| rest.strip_suffix('"'));
     match inner.filter(|_| field.first() == Some(&b' ')) {
         Some(inner) => inner.trim().replace("\"\"", "\"").into(),

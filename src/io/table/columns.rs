@@ -63,7 +63,7 @@ impl Columns {
             .collect::<Result<_, _>>()?;
         // pandas renames the unnamed index column when it reads a file and writes it again.
         let is_free = |field: &usize| {
-            !["", "unnamed: 0"].contains(&&*folded[*field])
+            !["", "UNNAMED: 0"].contains(&&*folded[*field])
                 && others.iter().all(|other| other.field != *field)
         };
         let names = table.predictors.clone().unwrap_or_else(|| {
@@ -73,9 +73,11 @@ impl Columns {
         let mut all: Vec<Column> = names.iter().map(find).collect::<Result<_, _>>()?;
         for (name, levels) in &table.levels {
             let field = find(name)?.field;
-            all.iter_mut()
-                .filter(|column| column.field == field)
-                .for_each(|column| column.levels = Some(levels.clone()));
+            all.iter_mut().filter(|column| column.field == field).for_each(|column| {
+                column.levels = Some(
+                    levels.iter().map(|level| text_of(level.as_bytes()).into_owned()).collect(),
+                )
+            });
         }
         let predictors = all.len();
         all.extend(others);
@@ -142,11 +144,15 @@ impl Column {
                 "{} different values in {rows} rows, such as {example:?}, look like identifiers",
                 levels.len()
             )
-        } else if levels.iter().map(|level| fold(level)).collect::<HashSet<_>>().len()
+        } else if levels
+            .iter()
+            .map(|level| fold(level.trim_end_matches('.')))
+            .collect::<HashSet<_>>()
+            .len()
             < levels.len()
         {
             format!(
-                "some of {} differ only in letter case or spaces",
+                "some of {} differ only in letter case, spaces or a full stop",
                 name_list(&levels.iter().map(|level| excerpt(level)).collect::<Vec<_>>())
             )
         } else {

@@ -3,6 +3,7 @@
 use std::io::BufRead;
 
 use csv::ByteRecord;
+use unicode_normalization::UnicodeNormalization;
 
 use super::cell::text_of;
 use super::records::{Records, is_blank};
@@ -38,9 +39,9 @@ pub(super) fn read_sample(text: &mut impl BufRead) -> Result<Vec<u8>, Problem> {
     Ok(bytes)
 }
 
-/// A name without its letter case or its particular spaces.
+/// A name without its letter case, its particular spaces, or its form of Unicode.
 pub(super) fn fold(name: &str) -> String {
-    name.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase()
+    name.nfkc().collect::<String>().split_whitespace().collect::<Vec<_>>().join(" ").to_uppercase()
 }
 
 impl Layout {

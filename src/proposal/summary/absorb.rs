@@ -14,6 +14,8 @@ use crate::{Error, Gradients, Result, Warning};
 /// A fit whose error, out where the posterior now is, stays below this many nats is not repeated
 /// there.
 const NEGLIGIBLE_ERROR: f64 = 0.002;
+/// Below this residual, in nats, a further degree is not worth evaluating gradients for.
+const WORTH_GRADIENTS: f64 = 1e-4;
 /// Above this residual, in nats, points where the posterior has no mass lose their weight.
 const ROUGH_FIT: f64 = 0.05;
 /// While the residuals that still bear on the posterior exceed this, in nats, the higher terms are
@@ -94,7 +96,7 @@ pub(crate) fn absorb(
         if let Some(newton) =
             newton.as_ref().filter(|newton| newton.is_exact && observed.is_finite())
         {
-            let fit = design.fit(&observed.plus(-1.0, &at_base), None);
+            let fit = design.fit(&observed.plus(-1.0, &at_base), design.plan.degree, None);
             if fit.residual * growth(newton.reach(), design.plan.degree + 1) < NEGLIGIBLE_ERROR {
                 break fit;
             }
@@ -102,17 +104,25 @@ pub(crate) fn absorb(
         let progress = search.advance(&observed, newton.as_ref())?;
         if progress != Progress::Moving {
             warnings.extend((progress == Progress::Lost).then_some(Warning::NotSettled { stage }));
-            break fit_where_it_matters(design, &observed, &at_base);
+            break fit_where_it_matters(design, design.plan.degree, &observed, &at_base);
         }
         let frame = &search.frame;
-        base = previous
-            .map_or_else(|| LogDensity::normal(frame.clone()), |old| old.moved_to(frame, design));
+        base =
+            previous.map_or_else(|| LogDensity::normal(frame.clone()), |old| old.moved_to(frame));
         at_base = design.observe_polynomial(&base.polynomial);
         observed = design.observe(&sum, frame)?;
     };
+    let fit = add_extra_degree(design, fit, term, &search.frame, &observed, &at_base)?;
     let known = search.frame.points(forbidden(&design.points, &observed.values.to_vec()).view());
     base.polynomial = base.polynomial.plus(1.0, &fit.polynomial);
     base.error.record(&fit);
+    // Far out, the guard's guess has replaced the polynomial's, and either may be the right one.
+    let reach = (start.dimension() as f64).sqrt() + 2.0;
+    if let Some(previous) = previous.filter(|_| start.distance(&search.frame.mean) > reach) {
+        let guess = design.observe(previous, &search.frame)?.plus(-1.0, &at_base);
+        base.error.stand_in =
+            base.error.stand_in.plus(0.5, &(&design.fit_quadratic(&guess).0).into());
+    }
     if base.error.ledger.remaining() > UNSTABLE_FIT.powi(2) {
         base.flatten(design);
     }
@@ -145,15 +155,24 @@ fn growth(reach: f64, degree: usize) -> f64 {
 }
 
 /// Fits what `observed` adds to the base, without letting a steep wall bend the fit in the bulk.
-fn fit_where_it_matters(design: &Design, observed: &Observed, at_base: &Observed) -> Fit {
+fn fit_where_it_matters(
+    design: &Design,
+    degree: usize,
+    observed: &Observed,
+    at_base: &Observed,
+) -> Fit {
     if observed.is_finite() {
-        let plain = design.fit(&observed.plus(-1.0, at_base), None);
+        let plain = design.fit(&observed.plus(-1.0, at_base), degree, None);
         if plain.residual < ROUGH_FIT {
             return plain;
         }
     }
     if observed.gradients.is_some() {
-        return design.fit(&soften(observed, design.points.ncols()).plus(-1.0, at_base), None);
+        return design.fit(
+            &soften(observed, design.points.ncols()).plus(-1.0, at_base),
+            degree,
+            None,
+        );
     }
     let excess = &observed.values - &design.log_normal;
     let typical = quantile(&sorted(excess.iter().copied().filter(|x| x.is_finite())), 0.5);
@@ -161,7 +180,40 @@ fn fit_where_it_matters(design: &Design, observed: &Observed, at_base: &Observed
     let weights =
         deficits.mapv(|deficit| (1.0 + (deficit - FULL_WEIGHT_DEFICIT).max(0.0) / 2.0).powi(-2));
     let values = &design.log_normal - deficits + typical;
-    design.fit(&Observed { values, gradients: None }.plus(-1.0, at_base), Some(&weights))
+    design.fit(&Observed { values, gradients: None }.plus(-1.0, at_base), degree, Some(&weights))
+}
+
+/// Adds the term's next degree to `fit`, if gradients give it and it helps.
+fn add_extra_degree(
+    design: &Design,
+    fit: Fit,
+    term: &dyn Target,
+    frame: &Frame,
+    observed: &Observed,
+    at_base: &Observed,
+) -> Result<Fit> {
+    if fit.residual < WORTH_GRADIENTS {
+        return Ok(fit);
+    }
+    let Some([second, top]) = design.highest_terms(term, frame)? else { return Ok(fit) };
+    let (extra, size) = (top.plus(1.0, &second), design.observe_polynomial(&top).values.std(0.0));
+    let at_extra = design.observe_polynomial(&extra);
+    let rest = fit_where_it_matters(
+        design,
+        design.plan.degree - 1,
+        observed,
+        &at_base.plus(1.0, &at_extra),
+    );
+    // A steep wall spoils the gradients' fit, which has no weights.
+    Ok(if rest.residual < fit.residual {
+        Fit {
+            polynomial: rest.polynomial.plus(1.0, &extra),
+            residual: rest.residual,
+            top: top.plus(1.0 / size - 1.0, &top),
+        }
+    } else {
+        fit
+    })
 }
 
 /// Moves the frame onto a polynomial that was fitted from afar. That takes no new evaluations.
@@ -172,7 +224,7 @@ fn recentre(mut density: LogDensity, design: &Design) -> LogDensity {
         let Some(newton) = newton.filter(|newton| newton.is_exact && !newton.is_still()) else {
             break;
         };
-        density = density.moved_to(&newton.frame(&density.frame, 1.0), design);
+        density = density.moved_to(&newton.frame(&density.frame, 1.0));
     }
     density
 }

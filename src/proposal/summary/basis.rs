@@ -3,10 +3,10 @@
 //! Over pairs `z`, `-z`, even and odd monomials are orthogonal. Each parity is thus fitted on its
 //! own at half the points, for a quarter of the factorisation.
 
-use ndarray::{Array2, ArrayView1, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 
 use crate::math::factor::cholesky;
-use crate::math::linalg::{gather, product, rows};
+use crate::math::linalg::{gather, product, rows, solve_lower, solve_upper};
 use crate::math::polynomial::{Polynomial, monomials, term_count};
 use crate::math::simd::{add_scaled, dot};
 
@@ -66,6 +66,20 @@ impl Basis {
             }
         }
         coordinates
+    }
+
+    /// The terms of one degree above the basis's `degree`, from gradients at all the points. Each
+    /// slope is a polynomial of the basis's own degree, so the same factorisation serves.
+    pub(super) fn next_degree(&self, gradients: &Array2<f64>, degree: usize) -> Polynomial {
+        let (parity, sign) = (&self.parities[degree % 2], [1.0, -1.0][degree % 2]);
+        let (plus, minus) = gradients.view().split_at(Axis(0), gradients.nrows() / 2);
+        let folded = (&minus * sign + plus) / gradients.nrows() as f64;
+        let coordinates =
+            solve_lower(parity.factor.view(), product(parity.table.view(), folded.view()).view());
+        let coefficients = solve_upper(parity.factor.t(), coordinates.view());
+        let lower =
+            parity.places.partition_point(|&place| place < term_count(self.dimension, degree - 1));
+        Polynomial::from_gradient(coefficients.slice(s![lower.., ..]), degree + 1)
     }
 
     pub(super) fn polynomial(&self, coordinates: &[f64]) -> Polynomial {

@@ -13,8 +13,10 @@ use crate::proposal::frame::Frame;
 use crate::proposal::target::Target;
 use crate::{Gradients, Result};
 
-/// Far out, the log-density falls at least this share as fast as the frame's normal.
-const MIN_FALL: f64 = 0.25;
+/// Along a ray, the log-density falls at least this share as fast as the frame's normal. The more
+/// dimensions, the less of a ray is one skewed direction, and the more mass a shallow ray would hold.
+const MIN_FALL_PER_DIMENSION: f64 = 1.0 / 24.0;
+const MIN_FALL: (f64, f64) = (0.25, 0.75);
 /// Within this many sds of the centre, the polynomial may have any shape.
 const TRUST_RADIUS: f64 = 2.0;
 /// The steps in which a ray is followed beyond the trust radius.
@@ -47,13 +49,13 @@ impl LogDensity {
     }
 
     /// The same polynomial in another frame.
-    pub(super) fn moved_to(&self, frame: &Frame, design: &Design) -> Self {
+    pub(super) fn moved_to(&self, frame: &Frame) -> Self {
         let change = self.frame.in_terms_of(frame);
         Self {
             frame: frame.clone(),
-            polynomial: design.substitute(&self.polynomial, &change),
+            polynomial: self.polynomial.substitute(&change),
             log_mass: self.log_mass,
-            error: self.error.substitute(&change, design),
+            error: self.error.substitute(&change),
         }
     }
 
@@ -98,7 +100,8 @@ impl LogDensity {
         let (dimension, plain) =
             (self.frame.dimension(), design.observe_polynomial(&self.polynomial));
         let guarded = self.at_whitened(design.points.view());
-        let weigh = |values: &Array1<f64>| normalized_exp(&(values - &design.log_normal).to_vec());
+        let log_design = &design.log_normal / design.width.powi(2);
+        let weigh = |values: &Array1<f64>| normalized_exp(&(values - &log_design).to_vec());
         let (shares, log_total) = weigh(&guarded);
         let (quadratic, _) = design.fit_quadratic(&plain);
         // A normal density's integral is known, so it serves as a control for the points' error.
@@ -109,7 +112,10 @@ impl LogDensity {
                 let control = weigh(&Polynomial::from(&quadratic).values(design.points.view())).1;
                 peak + normal.log_determinant() + log_total - control
             }
-            None => self.frame.log_determinant() + log_total - (shares.len() as f64).ln(),
+            None => {
+                self.frame.scaled(design.width).log_determinant() + log_total
+                    - (shares.len() as f64).ln()
+            }
         } + dimension as f64 * HALF_LN_TAU;
         let cut =
             shares.iter().zip(weigh(&plain.values).0).map(|(a, b)| (a - b).abs()).sum::<f64>()
@@ -120,10 +126,11 @@ impl LogDensity {
     fn at_whitened(&self, z: ArrayView2<'_, f64>) -> Array1<f64> {
         let parts = self.polynomial.values_by_degree(z);
         let mut values = parts.sum_axis(ndarray::Axis(0));
+        let fall = (z.ncols() as f64 * MIN_FALL_PER_DIMENSION).clamp(MIN_FALL.0, MIN_FALL.1);
 
         for (index, &square) in squared_lengths(&z).iter().enumerate() {
             if square > TRUST_RADIUS * TRUST_RADIUS {
-                values[index] = follow_ray(parts.column(index), square.sqrt());
+                values[index] = follow_ray(parts.column(index), square.sqrt(), fall);
             }
         }
         values
@@ -131,7 +138,7 @@ impl LogDensity {
 }
 
 /// The guarded value at `radius`, given the polynomial's parts of each degree there.
-fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64) -> f64 {
+fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, fall: f64) -> f64 {
     let step = (radius - TRUST_RADIUS) / RAY_STEPS as f64;
     let stops: [f64; RAY_STEPS + 1] = std::array::from_fn(|k| TRUST_RADIUS + step * k as f64);
     let mut heights = [0.0; RAY_STEPS + 1];
@@ -144,7 +151,7 @@ fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64) -> f64 {
     }
     let (mut value, mut change) = (heights[0], 0.0f64);
     for k in 0..RAY_STEPS {
-        change = change.min(heights[k + 1] - heights[k]).min(-MIN_FALL * stops[k] * step);
+        change = change.min(heights[k + 1] - heights[k]).min(-fall * stops[k] * step);
         value += change;
     }
     parts[0] + value

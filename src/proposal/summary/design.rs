@@ -6,13 +6,16 @@ use super::basis::Basis;
 use crate::math::factor::cholesky;
 use crate::math::linalg::{invert_lower, product, squared_lengths};
 use crate::math::polynomial::{Polynomial, term_count};
-use crate::math::quadratic::{Affine, Quadratic};
+use crate::math::quadratic::Quadratic;
 use crate::math::simd::{add_scaled, dot};
 use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
+use crate::proposal::target::{Lenient, Target};
 use crate::{Error, Generator, Result};
 
 const POINTS_PER_TERM: usize = 4;
+/// The points per term, and their sd, where gradients add a degree. In that many dimensions a frame
+/// is narrower than a skewed posterior, and points a little wider make up for it.
+const EXTRA_DEGREE_POINTS: (usize, f64) = (5, 1.07);
 const POINTS_PER_GRADIENT_DIMENSION: usize = 3;
 const MIN_POINTS: usize = 512;
 /// A search only needs a rough quadratic.
@@ -26,12 +29,20 @@ pub(crate) struct Plan {
     dimension: usize,
     pub(crate) degree: usize,
     uses_gradients: bool,
+    /// Whether gradients, where there are any, add one more degree to a fit to values.
+    has_extra_degree: bool,
     min_points: usize,
 }
 
 impl Plan {
     pub(crate) fn values(dimension: usize, degree: usize) -> Self {
-        Self { dimension, degree, uses_gradients: false, min_points: MIN_POINTS }
+        Self {
+            dimension,
+            degree,
+            uses_gradients: false,
+            has_extra_degree: false,
+            min_points: MIN_POINTS,
+        }
     }
 
     /// Degree 2, by regressing gradients on the points.
@@ -39,17 +50,23 @@ impl Plan {
         Self { uses_gradients: true, ..Self::values(dimension, 2) }
     }
 
+    pub(crate) fn with_extra_degree(self) -> Self {
+        Self { has_extra_degree: true, ..self }
+    }
+
     pub(crate) fn for_search_only(self) -> Self {
         Self { min_points: MIN_SEARCH_POINTS, ..self }
     }
 }
 
-/// Antithetic normal points with mean exactly 0 and covariance exactly I. They are the same for
+/// Antithetic normal points with mean exactly 0 and covariance exactly spherical. They are the same for
 /// every seed, so accuracy does not depend on luck.
 #[derive(Debug)]
 pub(crate) struct Design {
     pub(crate) plan: Plan,
     pub(super) points: Array2<f64>,
+    /// The points' sd.
+    pub(super) width: f64,
     /// `-|z|^2 / 2` at each point.
     pub(super) log_normal: Array1<f64>,
     /// `None` when gradients are regressed instead.
@@ -99,20 +116,23 @@ pub(super) struct Fit {
 
 impl Design {
     pub(crate) fn new(plan: Plan) -> Self {
-        let Plan { dimension, degree, uses_gradients, min_points } = plan;
+        let Plan { dimension, degree, uses_gradients, min_points, .. } = plan;
+        let (per_term, width) =
+            if plan.has_extra_degree { EXTRA_DEGREE_POINTS } else { (POINTS_PER_TERM, 1.0) };
         let wanted = if uses_gradients {
             POINTS_PER_GRADIENT_DIMENSION * dimension
         } else {
-            POINTS_PER_TERM * term_count(dimension, degree)
+            per_term * term_count(dimension, degree)
         };
         let pairs = wanted.max(min_points).div_ceil(2);
         let raw = Generator::new(0).standard_normals(pairs, dimension);
         let covariance = product(raw.t(), raw.view()) / pairs as f64;
         let factor = cholesky(covariance.view()).expect("random points outnumber the dimensions");
-        let half = product(raw.view(), invert_lower(factor.view()).t());
+
+        let half = product(raw.view(), invert_lower(factor.view()).t()) * width;
         let points = concatenate![Axis(0), half, -&half].as_standard_layout().into_owned();
         let basis = (!uses_gradients).then(|| Basis::new(half.view(), degree));
-        Self { plan, log_normal: squared_lengths(&points) * -0.5, points, basis }
+        Self { plan, width, log_normal: squared_lengths(&points) * -0.5, points, basis }
     }
 
     pub(super) fn observe(&self, target: &dyn Target, frame: &Frame) -> Result<Observed> {
@@ -166,8 +186,13 @@ impl Design {
         }
     }
 
-    /// The best polynomial of the design's degree. Weights count only in a fit to values.
-    pub(super) fn fit(&self, observed: &Observed, weights: Option<&Array1<f64>>) -> Fit {
+    /// The best polynomial of `degree`, which is at most the design's. Weights count only in a fit to values.
+    pub(super) fn fit(
+        &self,
+        observed: &Observed,
+        mut degree: usize,
+        weights: Option<&Array1<f64>>,
+    ) -> Fit {
         let dimension = self.plan.dimension;
         let Some(basis) = &self.basis else {
             let (quadratic, residual) = self.fit_quadratic(observed);
@@ -186,9 +211,9 @@ impl Design {
         };
         let level = observed.values.mean().unwrap_or(0.0);
         let centred = &observed.values - level;
-        let mut coordinates = basis.project(centred.view(), self.plan.degree);
+        let mut coordinates = basis.project(centred.view(), degree);
         if let Some(weights) = weights {
-            self.reweigh(basis, &mut coordinates, centred.view(), weights);
+            self.reweigh(basis, degree, &mut coordinates, centred.view(), weights);
         }
         let mut polynomial = basis.polynomial(&coordinates);
         let squares = (centred - polynomial.values(self.points.view())).pow2();
@@ -198,7 +223,6 @@ impl Design {
         let mut residual = (mean_square * count / (count - coordinates.len() as f64)).sqrt();
 
         // Terms that are only rounding would still explode if the posterior moved far.
-        let mut degree = self.plan.degree;
         let noise = residual.max(observed.rounding());
         while degree > 2 && noise < ROUNDING {
             let top = &coordinates[term_count(dimension, degree - 1)..];
@@ -226,14 +250,14 @@ impl Design {
     fn reweigh(
         &self,
         basis: &Basis,
+        degree: usize,
         coordinates: &mut [f64],
         values: ArrayView1<'_, f64>,
         weights: &Array1<f64>,
     ) {
         let at_points =
             |coordinates: &[f64]| basis.polynomial(coordinates).values(self.points.view());
-        let project =
-            |values: Array1<f64>| basis.project((values * weights).view(), self.plan.degree);
+        let project = |values: Array1<f64>| basis.project((values * weights).view(), degree);
         let mut residual = project(&values - at_points(coordinates));
         let mut direction = residual.clone();
         let mut size = dot(&residual, &residual);
@@ -251,20 +275,31 @@ impl Design {
         }
     }
 
-    /// The same polynomial in new variables.
-    pub(super) fn substitute(&self, polynomial: &Polynomial, change: &Affine) -> Polynomial {
-        let Some(basis) = self.basis.as_ref().filter(|_| polynomial.degree() > 2) else {
-            return Polynomial::from(&polynomial.quadratic_terms().substitute(change));
+    /// From the gradients of `target`: its terms of the design's degree, and of one more, each less
+    /// its projection on lower degrees. Gradients see each of those terms several times over, so
+    /// they give them with less noise than values do. `None` if the plan or the target has none.
+    pub(super) fn highest_terms(
+        &self,
+        target: &dyn Target,
+        frame: &Frame,
+    ) -> Result<Option<[Polynomial; 2]>> {
+        let Some(basis) = self.basis.as_ref().filter(|_| self.plan.has_extra_degree) else {
+            return Ok(None);
         };
-        // A large constant would cost the other coefficients their digits.
-        let mut shape = polynomial.clone();
-        let constant = shape.take_constant();
-        let values = shape.values(change.map_rows(self.points.view()).view());
-        let (level, degree) =
-            (values.mean().unwrap_or(0.0), polynomial.degree().min(self.plan.degree));
-        let mut result = basis.polynomial(&basis.project((values - level).view(), degree));
-        result.add_constant(constant + level);
-        result
+        let Some((_, gradients)) =
+            Lenient(target).gradients(frame.points(self.points.view()).view())?
+        else {
+            return Ok(None);
+        };
+        let (gradients, below) =
+            (product(gradients.view(), frame.factor.view()), self.plan.degree - 1);
+        Ok(Some([below, below + 1].map(|degree| {
+            let form = basis.next_degree(&gradients, degree);
+            form.plus(
+                -1.0,
+                &basis.polynomial(&basis.project(form.values(self.points.view()).view(), below)),
+            )
+        })))
     }
 
     /// The quadratic that is nearest to a polynomial over the points.

@@ -59,9 +59,9 @@ impl FitError {
         self.ledger.add(residual * residual - recorded * recorded);
     }
 
-    pub(super) fn substitute(&self, change: &Affine, design: &Design) -> Self {
+    pub(super) fn substitute(&self, change: &Affine) -> Self {
         Self {
-            stand_in: design.substitute(&self.stand_in, change),
+            stand_in: self.stand_in.substitute(change),
             ledger: self.ledger.substitute(change),
             estimated_ks: self.estimated_ks,
         }

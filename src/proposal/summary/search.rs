@@ -13,9 +13,9 @@ use crate::proposal::frame::Frame;
 use crate::proposal::target::Target;
 
 /// A frame is still if it would move less than this many sds...
-const STILL_STEP: f64 = 0.3;
+const STILL_STEP: f64 = 0.12;
 /// ...and no variance would change by more than this on the log scale.
-const STILL_LOG_CURVATURE: f64 = 0.4;
+const STILL_LOG_CURVATURE: f64 = 0.25;
 /// A longer step, in sds, is checked by a line search.
 const TRUSTED_STEP: f64 = 3.0;
 const MAX_ROUNDS: usize = 80;

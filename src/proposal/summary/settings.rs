@@ -12,10 +12,11 @@ use crate::proposal::target::Target;
 use crate::proposal::{FittedProposal, Proposal, RegularizedKde};
 use crate::{Draws, Error, Generator, Result, Warning};
 
-/// The automatic degree, up to each number of dimensions; 2 beyond.
-const AUTOMATIC_DEGREES: [(usize, usize); 3] = [(4, 6), (12, 4), (MAX_CUBIC_DIMENSION, 3)];
-/// Beyond this, gradients are used if there are any.
-const MAX_CUBIC_DIMENSION: usize = 20;
+/// Up to each number of dimensions, the degree that is fitted to values, and whether gradients add
+/// one more. Beyond the last, a quadratic is fitted to gradients if there are any.
+const AUTOMATIC_DEGREES: [(usize, usize, bool); 4] =
+    [(4, 6, false), (12, 4, false), (20, 3, true), (MAX_CUBIC_DIMENSION, 2, true)];
+const MAX_CUBIC_DIMENSION: usize = 40;
 /// A quadratic fitted to values then has as many coefficients as the largest cubic.
 const MAX_QUADRATIC_DIMENSION: usize = 58;
 /// The most for a degree that the user chose; the design then takes about 400 MB.
@@ -26,8 +27,9 @@ const MAX_TERMS: usize = 5000;
 ///
 /// Each stage evaluates `summary + log-likelihood` at fixed points around the posterior and fits
 /// the next summary to those values, so no Monte Carlo error builds up. The degree is 6 up to 4
-/// parameters, 4 up to 12, 3 up to 20, and 2 beyond. Past 58 parameters it needs a gradient; without one the
-/// sampler falls back to the paper's blocked update with lambda = 0.
+/// parameters, 4 up to 12, 3 up to 20, and 2 beyond; from 13 to 40 parameters, a model with a
+/// gradient gets one more. Past 58 parameters it needs a gradient, and without one the sampler falls
+/// back to the paper's blocked update with lambda = 0.
 ///
 /// Draws alone carry no log-density, so [`Proposal::fit`] gives the normal distribution with their
 /// moments.
@@ -99,29 +101,29 @@ impl PolynomialSummary {
         dimension: usize,
         has_gradient: impl FnOnce() -> Result<bool>,
     ) -> Result<Option<Plan>> {
-        let terms = |degree: usize| term_count(dimension, degree);
-        let degree = match self.degree {
-            Some(degree) if degree > 2 && terms(degree) > MAX_TERMS => {
+        let automatic = AUTOMATIC_DEGREES.into_iter().find(|(most, ..)| dimension <= *most);
+        match (self.degree, automatic) {
+            (Some(degree @ 3..), _) if term_count(dimension, degree) > MAX_TERMS => {
                 let name = format!(
                     "the number of coefficients of degree {degree} in {dimension} dimensions"
                 );
-                return Err(Error::invalid_argument(
+                Err(Error::invalid_argument(
                     name,
-                    terms(degree),
+                    term_count(dimension, degree),
                     format!("at most {MAX_TERMS}"),
-                ));
+                ))
             }
-            Some(degree) => degree,
-            None => AUTOMATIC_DEGREES
-                .iter()
-                .find(|(most, _)| dimension <= *most)
-                .map_or(2, |(_, degree)| *degree),
-        };
-        if degree == 2 && dimension > MAX_CUBIC_DIMENSION && has_gradient()? {
-            return Ok(Some(Plan::gradients(dimension)));
+            (Some(degree @ 3..), _) | (None, Some((_, degree, false))) => {
+                Ok(Some(Plan::values(dimension, degree)))
+            }
+            (None, Some((_, degree, true))) => {
+                Ok(Some(Plan::values(dimension, degree).with_extra_degree()))
+            }
+            _ if dimension > MAX_CUBIC_DIMENSION && has_gradient()? => {
+                Ok(Some(Plan::gradients(dimension)))
+            }
+            _ => Ok((dimension <= MAX_QUADRATIC_DIMENSION).then(|| Plan::values(dimension, 2))),
         }
-        Ok((degree > 2 || dimension <= MAX_QUADRATIC_DIMENSION)
-            .then(|| Plan::values(dimension, degree)))
     }
 }
 

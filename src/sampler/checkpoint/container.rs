@@ -1,6 +1,6 @@
 //! The bytes around a checkpoint's contents, and how they reach the disk.
 
-use std::fs::{self, File};
+use std::fs::{self, File, TryLockError};
 use std::io::{self, Read, Write};
 use std::path::Path;
 
@@ -61,7 +61,12 @@ pub(super) fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
     let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
     // One fixed name, so that kills do not leave a growing pile behind.
     let aside = path.with_added_extension("partial");
-    let written = File::create(&aside).and_then(|mut file| {
+    let mut file = File::options().write(true).create(true).truncate(false).open(&aside)?;
+    // Two writers would mix their bytes. Where locks do not work, there is nothing to be done.
+    if let Err(TryLockError::WouldBlock) = file.try_lock() {
+        return Err(io::Error::other("another process is saving to this checkpoint"));
+    }
+    let written = file.set_len(0).and_then(|()| {
         if let Ok(earlier) = fs::metadata(path) {
             file.set_permissions(earlier.permissions())?;
         }

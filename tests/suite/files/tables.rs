@@ -68,6 +68,8 @@ fn every_style_reads_as_the_clean_file() {
         european,
         format!("Doses, by size\nExported today\n\n{CLEAN}"),
         format!("y,,\n{CLEAN}"),
+CLEAN.to_uppercase(),
+CLEAN.replace('ö', "o\u{308}"),
         " Y , DOSE ,\u{a0}Größe\nTRUE, \"0.5\" ,+1200\nno,\u{2212}1.25,3\nYes,.002,45.\n".to_owned(),
         "\"y\",\"dose\",\"größe\"\n\"1\",\"0,5\",\"1200\"\n\"0\",\"-1,25\",\"3\"\n\"1\",\"0,002\",\"45\"\n".to_owned(),
         "\"\",y,dose,größe\n\"1\",1,0.5,1200\n\"2\",0,-1.25,3\n\"3\",1,2e-3,45\n".to_owned(),

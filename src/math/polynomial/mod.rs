@@ -1,11 +1,13 @@
 //! Polynomials in several variables.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
-use pulp::{Arch, Simd, WithSimd};
+mod algebra;
+mod evaluation;
 
-use super::linalg::{rows, rows_mut};
+use evaluation::Evaluation;
+use ndarray::{Array1, Array2, ArrayView2, Axis};
+use pulp::Arch;
+
 use super::quadratic::Quadratic;
-use super::simd::{lanes, lanes_mut};
 
 /// The number of monomials of at most `degree` in `dimension` variables, saturating.
 pub(crate) fn term_count(dimension: usize, degree: usize) -> usize {
@@ -72,11 +74,6 @@ impl Polynomial {
         &self.coefficients
     }
 
-    /// Sets the constant term to zero, and returns what it was.
-    pub(crate) fn take_constant(&mut self) -> f64 {
-        std::mem::take(&mut self.coefficients[0])
-    }
-
     pub(crate) fn add_constant(&mut self, constant: f64) {
         self.coefficients[0] += constant;
     }
@@ -130,64 +127,6 @@ impl From<&Quadratic> for Polynomial {
     }
 }
 
-struct Evaluation<'a> {
-    polynomial: &'a Polynomial,
-    points: ArrayView2<'a, f64>,
-}
-
-/// Vectors of points in flight, enough to hide the latency of a multiply-add.
-const WIDTH: usize = 4;
-
-impl WithSimd for Evaluation<'_> {
-    type Output = Array2<f64>;
-
-    #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) -> Array2<f64> {
-        let Polynomial { dimension, degree, coefficients } = self.polynomial;
-        let highest = highest_variables(*dimension, *degree);
-        let zeros = [simd.splat_f64s(0.0); WIDTH];
-        let mut variables = vec![zeros; *dimension];
-        let mut parents = vec![[simd.splat_f64s(1.0); WIDTH]; highest.len()];
-        let mut result = Array2::from_elem((degree + 1, self.points.nrows()), coefficients[0]);
-        let points = self.points.as_standard_layout();
-        let mut remaining = rows(&points);
-        for first in (0..points.nrows()).step_by(WIDTH * S::F64_LANES) {
-            let count = remaining.len().min(WIDTH * S::F64_LANES);
-            for (lane, point) in remaining.by_ref().take(count).enumerate() {
-                for (variable, &value) in variables.iter_mut().zip(point) {
-                    lanes_mut::<S>(variable)[lane] = value;
-                }
-            }
-            let (mut parent, mut next) = (0, 1);
-            for out in rows_mut(&mut result).skip(1) {
-                let mut total = zeros;
-                for _ in parent..next {
-                    let (factor, later) = (parents[parent], &variables[highest[parent]..]);
-                    let mut sum = zeros;
-                    for (variable, &coefficient) in later.iter().zip(&coefficients[next..]) {
-                        let coefficient = simd.splat_f64s(coefficient);
-                        for w in 0..WIDTH {
-                            sum[w] = simd.mul_add_e_f64s(coefficient, variable[w], sum[w]);
-                        }
-                    }
-                    for w in 0..WIDTH {
-                        total[w] = simd.mul_add_e_f64s(factor[w], sum[w], total[w]);
-                    }
-                    // Monomials of the top degree are no one's parent, so they are never formed.
-                    for (child, variable) in parents.iter_mut().skip(next).zip(later) {
-                        for w in 0..WIDTH {
-                            child[w] = simd.mul_f64s(factor[w], variable[w]);
-                        }
-                    }
-                    (parent, next) = (parent + 1, next + later.len());
-                }
-                out[first..first + count].copy_from_slice(&lanes::<S>(&total)[..count]);
-            }
-        }
-        result
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -208,6 +147,34 @@ mod tests {
         let polynomial = Polynomial::new(3, coefficients.to_vec());
         let expected = coefficients.dot(&monomials(points.view(), 5));
         assert_abs_diff_eq!(polynomial.values(points.view()), expected, epsilon = 1e-12);
+    }
+
+    #[test]
+    fn changing_variables_keeps_the_values() {
+        let polynomial =
+            Polynomial::new(3, (0..term_count(3, 5)).map(|k| (k as f64).cos()).collect());
+        let change = Affine {
+            shift: array![1.0, -2.0, 0.5],
+            matrix: Array2::from_shape_fn((3, 3), |(i, j)| ((i + 4 * j) as f64).sin()),
+        };
+        let points = array![[0.5, 0.25, -1.0], [-1.0, 2.0, 0.0]];
+        let expected = polynomial.values(change.map_rows(points.view()).view());
+        assert_abs_diff_eq!(
+            polynomial.substitute(&change).values(points.view()),
+            expected,
+            epsilon = 1e-10
+        );
+    }
+
+    #[test]
+    fn a_gradient_integrates_to_its_form() {
+        // The gradient of 2 aab + 5 bbb is (4 ab, 2 aa + 15 bb).
+        let form = Polynomial::from_gradient(array![[0.0, 2.0], [4.0, 0.0], [0.0, 15.0]].view(), 3);
+        assert_abs_diff_eq!(
+            form.coefficients(),
+            &[0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 2.0, 0.0, 5.0][..],
+            epsilon = 1e-14
+        );
     }
 
     #[test]
