@@ -1,8 +1,8 @@
 //! The trait that a model implements.
 
 use ndarray::{Array1, Array2, ArrayView2};
-use rayon::prelude::*;
 
+use crate::math::parallel;
 use crate::{Parameters, Result};
 
 /// A model: its parameters, and the log-likelihood of one batch of data.
@@ -166,11 +166,5 @@ fn map_points<T: Send>(points: ArrayView2<'_, f64>, at: impl Fn(&[f64]) -> T + S
     let width = points.ncols();
     let points = points.as_standard_layout();
     let values = points.as_slice().expect("standard layout");
-    let at_row = |row: usize| at(&values[row * width..][..width]);
-    // Handing work to the pool costs microseconds, which one point or one thread never repays.
-    if points.nrows() == 1 || rayon::current_num_threads() == 1 {
-        (0..points.nrows()).map(at_row).collect()
-    } else {
-        (0..points.nrows()).into_par_iter().map(at_row).collect()
-    }
+    parallel::map(points.nrows(), |row| at(&values[row * width..][..width]))
 }

@@ -3,9 +3,9 @@
 use std::fmt;
 
 use ndarray::ArrayView1;
-use rayon::prelude::*;
 
 use super::{ess_bulk, ess_tail, mcse_mean, rhat};
+use crate::math::parallel;
 use crate::math::scalar::{mean_and_variance, quantile, sorted};
 use crate::{Draws, Warning};
 
@@ -57,7 +57,7 @@ pub struct Summary {
 impl Draws {
     /// Summarises each parameter.
     pub fn summary(&self) -> Summary {
-        let summarize = |(index, name): (usize, &String)| {
+        let summarize = |index: usize| {
             let column = self.values().column(index).to_vec();
             let chains = ArrayView1::from(&column)
                 .into_shape_with_order((self.chains(), self.len() / self.chains()))
@@ -66,7 +66,7 @@ impl Draws {
             let (mean, variance) = mean_and_variance(&column);
             let ordered = sorted(column.iter().copied());
             ParameterSummary {
-                name: name.clone(),
+                name: self.names()[index].clone(),
                 mean,
                 sd: variance.sqrt(),
                 q5: quantile(&ordered, 0.05),
@@ -78,7 +78,7 @@ impl Draws {
                 rhat: rhat(chains),
             }
         };
-        let parameters = self.names().par_iter().enumerate().map(summarize).collect();
+        let parameters = parallel::map(self.names().len(), summarize);
         Summary { parameters, warnings: self.warnings().to_vec() }
     }
 }

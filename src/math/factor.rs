@@ -4,16 +4,23 @@ use ndarray::{Array1, Array2, ArrayView2};
 
 /// The lower Cholesky factor, or `None` if the matrix is not positive definite.
 pub(crate) fn cholesky(matrix: ArrayView2<'_, f64>) -> Option<Array2<f64>> {
-    is_usable(matrix).then(|| backend::cholesky(matrix))?
+    factorize(matrix, backend::cholesky)
 }
 
 /// Ascending eigenvalues and their eigenvectors in columns, or `None` for non-finite input.
 pub(crate) fn symmetric_eigen(matrix: ArrayView2<'_, f64>) -> Option<(Array1<f64>, Array2<f64>)> {
-    is_usable(matrix).then(|| backend::symmetric_eigen(matrix))?
+    factorize(matrix, backend::symmetric_eigen)
 }
 
-fn is_usable(matrix: ArrayView2<'_, f64>) -> bool {
-    matrix.is_square() && !matrix.is_empty() && matrix.iter().all(|x| x.is_finite())
+fn factorize<T>(
+    matrix: ArrayView2<'_, f64>,
+    by: fn(ArrayView2<'_, f64>) -> Option<T>,
+) -> Option<T> {
+    let is_usable =
+        matrix.is_square() && !matrix.is_empty() && matrix.iter().all(|x| x.is_finite());
+    let result = is_usable.then(|| by(matrix))?;
+    super::simd::release_wide_registers();
+    result
 }
 
 #[cfg(feature = "lapack")]

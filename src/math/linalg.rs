@@ -7,6 +7,11 @@ use faer::linalg::{matmul::matmul, triangular_solve};
 use faer::{Accum, MatMut, MatRef, Par};
 use ndarray::{Array1, Array2, ArrayRef2, ArrayView1, ArrayView2, Axis, CowArray, Ix2};
 
+use super::simd::release_wide_registers;
+
+/// Working on this many rows at a time spares large temporary arrays, and their page faults.
+pub(crate) const ROWS_IN_CACHE: usize = 1024;
+
 /// The rows of a matrix in standard layout, as slices.
 pub(crate) fn rows(matrix: &ArrayRef2<f64>) -> ChunksExact<'_, f64> {
     matrix.as_slice().expect("standard layout").chunks_exact(matrix.ncols().max(1))
@@ -19,14 +24,19 @@ pub(crate) fn rows_mut(matrix: &mut ArrayRef2<f64>) -> ChunksExactMut<'_, f64> {
 }
 
 /// Runs `body` on a faer view of `matrix`, copying only if it is not contiguous.
-fn with_view<T>(matrix: ArrayView2<'_, f64>, body: impl FnOnce(MatRef<'_, f64>) -> T) -> T {
+fn with_view(matrix: ArrayView2<'_, f64>, body: impl FnOnce(MatRef<'_, f64>)) {
     let (rows, columns) = matrix.dim();
     if let (false, Some(slice)) = (matrix.is_standard_layout(), matrix.t().to_slice()) {
-        return body(MatRef::from_column_major_slice(slice, rows, columns));
+        body(MatRef::from_column_major_slice(slice, rows, columns));
+    } else {
+        let standard: CowArray<'_, f64, Ix2> = matrix.as_standard_layout();
+        body(MatRef::from_row_major_slice(
+            standard.as_slice().expect("standard layout"),
+            rows,
+            columns,
+        ));
     }
-    let standard: CowArray<'_, f64, Ix2> = matrix.as_standard_layout();
-    let slice = standard.as_slice().expect("standard layout");
-    body(MatRef::from_row_major_slice(slice, rows, columns))
+    release_wide_registers();
 }
 
 fn view_mut(matrix: &mut Array2<f64>) -> MatMut<'_, f64> {
@@ -109,11 +119,20 @@ pub(crate) fn gather(matrix: &ArrayRef2<f64>, indices: &[usize]) -> Array2<f64> 
 pub(crate) fn mean_and_covariance(rows: ArrayView2<'_, f64>) -> (Array1<f64>, Array2<f64>) {
     let count = rows.nrows() as f64;
     // Centring on one row first keeps a constant column exactly constant.
-    let origin = rows.row(0);
-    let mut centred = subtract_row(rows, origin);
-    let offset = apply(centred.t(), Array1::from_elem(rows.nrows(), 1.0 / count).view());
-    add_row(&mut centred, (-&offset).view());
-    (offset + origin, product(centred.t(), centred.view()) / (count - 1.0))
+    let (origin, width) = (rows.row(0), rows.ncols());
+    let pieces = || rows.axis_chunks_iter(Axis(0), ROWS_IN_CACHE);
+    let mut offset = vec![0.0; width];
+    for piece in pieces() {
+        for row in self::rows(&subtract_row(piece, origin)) {
+            offset.iter_mut().zip(row).for_each(|(sum, value)| *sum += value);
+        }
+    }
+    let mean = Array1::from(offset) / count + origin;
+    let products = pieces().fold(Array2::zeros((width, width)), |sum, piece| {
+        let centred = subtract_row(piece, mean.view());
+        sum + product(centred.t(), centred.view())
+    });
+    (mean, products / (count - 1.0))
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 pub(crate) mod factor;
 pub(crate) mod linalg;
+pub(crate) mod parallel;
 pub(crate) mod polynomial;
 pub(crate) mod quadratic;
 pub(crate) mod scalar;

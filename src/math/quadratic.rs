@@ -19,16 +19,6 @@ pub(crate) struct Affine {
     pub(crate) matrix: Array2<f64>,
 }
 
-#[cfg(test)]
-impl Affine {
-    /// Maps each row from the new variables to the old ones.
-    pub(crate) fn map_rows(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
-        let mut mapped = product(points, self.matrix.t());
-        super::linalg::add_row(&mut mapped, self.shift.view());
-        mapped
-    }
-}
-
 impl Quadratic {
     /// The function `curvature * |z|^2 / 2`.
     pub(crate) fn spherical(dimension: usize, curvature: f64) -> Self {

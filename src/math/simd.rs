@@ -126,12 +126,38 @@ pub(crate) fn vectorized<T>(body: impl FnOnce() -> T) -> T {
     Arch::new().dispatch(body)
 }
 
-/// Adds `factor * source` to `target`.
+/// Call after faer. Its assembly kernels leave the vector registers' upper halves in use, and in
+/// that state a user's scalar likelihood was measured to run 17 times slower.
+pub(crate) fn release_wide_registers() {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(simd) = pulp::x86::V3::try_new() {
+        simd.vectorize(|| simd.avx._mm256_zeroupper());
+    }
+}
+
+/// [`add_scaled`], inside a kernel that has already dispatched.
+#[inline(always)]
+pub(crate) fn add_scaled_with<S: Simd>(simd: S, target: &mut [f64], factor: f64, source: &[f64]) {
+    let length = target.len().min(source.len());
+    let (target, target_tail) = S::as_mut_simd_f64s(&mut target[..length]);
+    let (source, source_tail) = S::as_simd_f64s(&source[..length]);
+    for (sum, term) in target.iter_mut().zip(source) {
+        *sum = simd.mul_add_e_f64s(simd.splat_f64s(factor), *term, *sum);
+    }
+    target_tail.iter_mut().zip(source_tail).for_each(|(sum, term)| *sum += factor * term);
+}
+
+/// Adds `factor * source` to `target`, as far as both reach.
 pub(crate) fn add_scaled(target: &mut [f64], factor: f64, source: &[f64]) {
-    vectorized(
+    struct Kernel<'a>(&'a mut [f64], f64, &'a [f64]);
+    impl WithSimd for Kernel<'_> {
+        type Output = ();
         #[inline(always)]
-        || target.iter_mut().zip(source).for_each(|(sum, term)| *sum += factor * term),
-    );
+        fn with_simd<S: Simd>(self, simd: S) {
+            add_scaled_with(simd, self.0, self.1, self.2);
+        }
+    }
+    Arch::new().dispatch(Kernel(target, factor, source));
 }
 
 /// The largest value, ignoring NaN; minus infinity if there is none.

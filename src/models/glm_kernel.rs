@@ -3,14 +3,16 @@
 //! Many points are evaluated with one point per lane, so that even a one-row batch fills the
 //! vectors. A single point is evaluated with one row per lane.
 
+use std::ops::Range;
+
 use ndarray::{Array1, ArrayView2};
 use pulp::{Arch, Scalar, Simd, WithSimd};
-use rayon::prelude::*;
 
 use super::RegressionBatch;
 use super::terms::Terms;
 use crate::Result;
-use crate::math::simd::{dot_with, lanes, lanes_mut};
+use crate::math::parallel;
+use crate::math::simd::{add_scaled, add_scaled_with, dot_with, lanes, lanes_mut};
 
 /// One family's log-likelihood, kept as two running totals in each lane.
 pub(super) trait Family: Copy + Sync {
@@ -29,6 +31,8 @@ const WIDTH: usize = 4;
 const FEW_POINTS: usize = 20;
 /// Points times rows in one thread's task: some tens of microseconds.
 const WORK_PER_TASK: usize = 50_000;
+/// The rows in one thread's task, for a single gradient. Waking a thread costs more than fewer take.
+const ROWS_PER_TASK: usize = 32_768;
 
 /// The log-likelihood at each row of `points`.
 pub(super) fn values<F: Family>(
@@ -49,7 +53,12 @@ pub(super) fn values<F: Family>(
     let run = |(out, points): (&mut [f64], &[f64])| {
         if few {
             for (out, theta) in out.iter_mut().zip(points.chunks(width)) {
-                *out = Arch::new().dispatch(OnePoint { model, theta, gradient: None });
+                *out = Arch::new().dispatch(OnePoint {
+                    model,
+                    theta,
+                    rows: 0..batch.len(),
+                    gradient: None,
+                });
             }
         } else {
             Arch::new().dispatch(ManyPoints { model, points, out });
@@ -57,11 +66,7 @@ pub(super) fn values<F: Family>(
     };
     let task =
         (WORK_PER_TASK / (batch.len() + 20)).max(1).next_multiple_of(if few { 1 } else { 32 });
-    if values.len() <= 2 * task || rayon::current_num_threads() == 1 {
-        run((&mut values, points));
-    } else {
-        values.par_chunks_mut(task).zip(points.par_chunks(task * width)).for_each(run);
-    }
+    parallel::share(values.chunks_mut(task).zip(points.chunks(task * width)), run);
     Ok(values.into())
 }
 
@@ -81,7 +86,18 @@ pub(super) fn gradient<F: Family>(
         return f64::NAN;
     }
     let model = Model { family, terms, batch };
-    Arch::new().dispatch(OnePoint { model, theta, gradient: Some(gradient) })
+    let over = |rows: Range<usize>, gradient: &mut [f64]| {
+        Arch::new().dispatch(OnePoint { model, theta, rows, gradient: Some(gradient) })
+    };
+    if batch.len() <= ROWS_PER_TASK {
+        return over(0..batch.len(), gradient);
+    }
+    let parts = parallel::map(batch.len().div_ceil(ROWS_PER_TASK), |task| {
+        let mut part = vec![0.0; theta.len()];
+        (over(task * ROWS_PER_TASK..batch.len().min((task + 1) * ROWS_PER_TASK), &mut part), part)
+    });
+    parts.iter().for_each(|(_, part)| add_scaled(gradient, 1.0, part));
+    parts.iter().map(|(value, _)| value).sum()
 }
 
 #[derive(Clone, Copy)]
@@ -157,11 +173,16 @@ impl<F: Family> WithSimd for ManyPoints<'_, F> {
 struct OnePoint<'a, F> {
     model: Model<'a, F>,
     theta: &'a [f64],
+    rows: Range<usize>,
     gradient: Option<&'a mut [f64]>,
 }
 
 /// Rows whose linear predictors and slopes stay in the first-level cache.
 const TILE: usize = 512;
+
+/// Aligned, so that no vector straddles two cache lines.
+#[repr(align(64))]
+struct Tile([f64; TILE]);
 
 impl<F: Family> WithSimd for OnePoint<'_, F> {
     type Output = f64;
@@ -171,15 +192,15 @@ impl<F: Family> WithSimd for OnePoint<'_, F> {
         let Model { terms, batch, .. } = self.model;
         let (columns, count) = (self.model.columns(), batch.len());
         let (intercept, slopes) = terms.split(self.theta);
-        let mut tile = [0.0; TILE];
+        let mut tile = Tile([0.0; TILE]);
         let mut value = 0.0;
-        for first in (0..count).step_by(TILE) {
-            let rows = first..count.min(first + TILE);
-            let eta = &mut tile[..rows.len()];
+        for first in self.rows.clone().step_by(TILE) {
+            let rows = first..self.rows.end.min(first + TILE);
+            let eta = &mut tile.0[..rows.len()];
             eta.fill(intercept);
             let offset = batch.offset.iter().map(|offset| (&1.0, &offset[..]));
-            for (slope, column) in slopes.iter().zip(columns.chunks(count)).chain(offset) {
-                eta.iter_mut().zip(&column[rows.clone()]).for_each(|(eta, x)| *eta += slope * x);
+            for (&slope, column) in slopes.iter().zip(columns.chunks(count)).chain(offset) {
+                add_scaled_with(simd, eta, slope, &column[rows.clone()]);
             }
             let (y, whole) = (&batch.response[rows.clone()], eta.len() - eta.len() % S::F64_LANES);
             value += replace_by_slopes(simd, self.model.family, &mut eta[..whole], y);

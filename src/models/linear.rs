@@ -1,13 +1,13 @@
 //! Linear regression with unknown sigma.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
-use rayon::prelude::*;
 
 use super::batch::check_column;
 use super::prediction::predict;
 use super::terms::Terms;
 use super::{Prediction, RegressionBatch};
 use crate::math::linalg::{product, rows};
+use crate::math::parallel;
 use crate::math::scalar::{HALF_LN_TAU, bisect, normal_cdf};
 use crate::math::simd::{add_scaled, dot, maximum};
 use crate::{Draws, Likelihood, Parameters, Result};
@@ -157,11 +157,7 @@ impl Likelihood for LinearRegression {
                 *out = normal_log_likelihood(batch.len(), squares, sigma);
             }
         };
-        if values.len() <= POINTS_PER_TASK {
-            run((0, &mut values));
-        } else {
-            values.par_chunks_mut(POINTS_PER_TASK).enumerate().for_each(run);
-        }
+        parallel::share(values.chunks_mut(POINTS_PER_TASK).enumerate(), run);
         Ok(values.into())
     }
 

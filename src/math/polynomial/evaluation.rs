@@ -51,7 +51,9 @@ impl WithSimd for Evaluation<'_> {
                         total[w] = simd.mul_add_e_f64s(factor[w], sum[w], total[w]);
                     }
                     // Monomials of the top degree are no one's parent, so they are never formed.
-                    for (child, variable) in parents.iter_mut().skip(next).zip(later) {
+                    for (child, variable) in
+                        parents.get_mut(next..).unwrap_or_default().iter_mut().zip(later)
+                    {
                         for w in 0..WIDTH {
                             child[w] = simd.mul_f64s(factor[w], variable[w]);
                         }

@@ -4,7 +4,7 @@ mod algebra;
 mod evaluation;
 
 use evaluation::Evaluation;
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView2};
 use pulp::Arch;
 
 use super::quadratic::Quadratic;
@@ -98,11 +98,6 @@ impl Polynomial {
         Quadratic { constant: self.coefficients[0], slope, hessian }
     }
 
-    /// The value at each row of `points`.
-    pub(crate) fn values(&self, points: ArrayView2<'_, f64>) -> Array1<f64> {
-        self.values_by_degree(points).sum_axis(Axis(0))
-    }
-
     /// Row `k` holds the sum of the terms of degree `k` at each row of `points`.
     pub(crate) fn values_by_degree(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
         Arch::new().dispatch(Evaluation { polynomial: self, points: points.view() })
@@ -132,7 +127,13 @@ mod tests {
     use super::*;
     use crate::math::quadratic::Affine;
     use approx::assert_abs_diff_eq;
-    use ndarray::array;
+    use ndarray::{Array1, Axis, array};
+
+    impl Polynomial {
+        fn values(&self, points: ArrayView2<'_, f64>) -> Array1<f64> {
+            self.values_by_degree(points).sum_axis(Axis(0))
+        }
+    }
 
     #[test]
     fn monomials_come_in_the_stored_order() {
@@ -158,7 +159,7 @@ mod tests {
             matrix: Array2::from_shape_fn((3, 3), |(i, j)| ((i + 4 * j) as f64).sin()),
         };
         let points = array![[0.5, 0.25, -1.0], [-1.0, 2.0, 0.0]];
-        let expected = polynomial.values(change.map_rows(points.view()).view());
+        let expected = polynomial.values((points.dot(&change.matrix.t()) + &change.shift).view());
         assert_abs_diff_eq!(
             polynomial.substitute(&change).values(points.view()),
             expected,
@@ -184,7 +185,7 @@ mod tests {
         let change = Affine { shift: array![1.0, -2.0], matrix: array![[2.0, 0.0], [1.0, 3.0]] };
         let points = array![[0.5, 0.25], [-1.0, 2.0]];
         let (values, _) = polynomial.quadratic_terms().substitute(&change).evaluate(points.view());
-        let expected = polynomial.values(change.map_rows(points.view()).view());
+        let expected = polynomial.values((points.dot(&change.matrix.t()) + &change.shift).view());
         assert_abs_diff_eq!(values, expected, epsilon = 1e-12);
     }
 }

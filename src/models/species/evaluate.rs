@@ -1,10 +1,10 @@
 //! The species model's log-likelihood and gradient, by matrix products on sufficient statistics.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
-use rayon::prelude::*;
 
 use super::{Site, SpeciesModel};
 use crate::math::linalg::{product, rows, rows_mut};
+use crate::math::parallel;
 use crate::math::scalar::HALF_LN_TAU;
 use crate::math::simd::add_scaled;
 use crate::models::batch::check_length;
@@ -36,12 +36,9 @@ impl SpeciesModel {
         self.check(batch)?;
         let points = points.as_standard_layout();
         let tasks: Vec<_> = points.axis_chunks_iter(Axis(0), POINTS_PER_TASK).collect();
-        let run = |task: &ArrayView2<'_, f64>| self.evaluate_task(*task, batch, with_gradient);
-        let results: Vec<Gradients> = if tasks.len() == 1 {
-            vec![run(&tasks[0])]
-        } else {
-            tasks.par_iter().map(run).collect()
-        };
+        let results = parallel::map(tasks.len(), |task| {
+            self.evaluate_task(tasks[task], batch, with_gradient)
+        });
         let mut gradients = Array2::zeros((0, if with_gradient { self.width() } else { 0 }));
         for (_, part) in &results {
             gradients.append(Axis(0), part.view()).expect("every task has the same width");

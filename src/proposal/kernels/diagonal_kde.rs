@@ -1,13 +1,13 @@
 //! A kernel density estimate with one bandwidth per parameter.
 
 use ndarray::Array1;
-use rayon::prelude::*;
 
 use super::Bandwidth;
 use super::bandwidth::normal_reference;
 use super::mixture::{Kernel, Mixture};
 use crate::error::positive;
 use crate::math::linalg::subtract_row;
+use crate::math::parallel;
 use crate::math::scalar::mean_and_variance;
 use crate::proposal::spread::check_finite;
 use crate::proposal::{FittedProposal, Proposal};
@@ -82,10 +82,9 @@ impl Proposal for DiagonalKde {
             return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
         }
         let chosen: Vec<Result<(f64, Option<Warning>)>> = match &self.0 {
-            Choice::Selected(selector) => (0..dimension)
-                .into_par_iter()
-                .map(|index| select(*selector, draws, index))
-                .collect(),
+            Choice::Selected(selector) => {
+                parallel::map(dimension, |index| select(*selector, draws, index))
+            }
             Choice::Fixed(given) if given.len() == 1 || given.len() == dimension => given
                 .iter()
                 .cycle()

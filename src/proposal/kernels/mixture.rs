@@ -1,10 +1,10 @@
 //! An equal-weight mixture of normals with one covariance: what both KDEs fit.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Array1, Array2, ArrayViewMut1, Axis};
 use rand::RngExt;
 
 use super::conditional::MixtureConditional;
-use crate::math::linalg::{product, rows, rows_mut};
+use crate::math::linalg::{ROWS_IN_CACHE, add_row, product, rows_mut};
 use crate::proposal::{Conditional, FittedProposal};
 use crate::{Error, Generator, Result, Warning};
 
@@ -26,38 +26,45 @@ pub(super) struct Mixture {
     pub(super) warnings: Vec<Warning>,
 }
 
-impl Mixture {
-    fn add_centre(&self, generator: &mut Generator, point: &mut [f64]) {
-        let count = self.centres.nrows();
-        let index = if count == 1 { 0 } else { generator.random_range(0..count) };
-        let centre = rows(&self.centres).nth(index).unwrap_or_default();
-        let origin = self.origin.as_slice().expect("contiguous");
-        point
-            .iter_mut()
-            .zip(centre)
-            .zip(origin)
-            .for_each(|((x, centre), origin)| *x = *x + centre + origin);
-    }
-}
-
 impl FittedProposal for Mixture {
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
-        let noise = Array1::from_shape_simple_fn(self.origin.len(), || generator.standard_normal());
-        let noise = match &self.kernel {
-            Kernel::Diagonal(sds) => noise * sds,
-            Kernel::Full { root, .. } => root.dot(&noise),
-        };
-        point.iter_mut().zip(noise).for_each(|(out, noise)| *out = noise);
-        self.add_centre(generator, point);
+        let mut point = ArrayViewMut1::from(point);
+        if point.len() != self.origin.len() {
+            return point.fill(f64::NAN);
+        }
+        point.assign(&self.centres.row(generator.random_range(0..self.centres.nrows())));
+        for axis in 0..point.len() {
+            match &self.kernel {
+                Kernel::Diagonal(sds) => point[axis] += sds[axis] * generator.standard_normal(),
+                Kernel::Full { root, .. } => {
+                    point.scaled_add(generator.standard_normal(), &root.column(axis))
+                }
+            }
+        }
+        point += &self.origin;
     }
 
     fn draw_many(&self, generator: &mut Generator, count: usize, _: usize) -> Array2<f64> {
-        let noise = generator.standard_normals(count, self.origin.len());
-        let mut points = match &self.kernel {
-            Kernel::Diagonal(sds) => noise * sds.view().insert_axis(Axis(0)),
-            Kernel::Full { root, .. } => product(noise.view(), root.t()),
-        };
-        rows_mut(&mut points).for_each(|point| self.add_centre(generator, point));
+        let (components, width) = self.centres.dim();
+        let centres = self.centres.as_slice().expect("standard layout");
+        let mut points = Array2::zeros((0, width));
+        let _ = points.reserve_rows(count);
+        while points.nrows() < count {
+            let noise =
+                generator.standard_normals(ROWS_IN_CACHE.min(count - points.nrows()), width);
+            let mut piece = match &self.kernel {
+                Kernel::Diagonal(sds) => noise * sds,
+                Kernel::Full { root, .. } => product(noise.view(), root.t()),
+            };
+            // Picking first lets the scattered reads overlap.
+            let picks: Vec<usize> =
+                (0..piece.nrows()).map(|_| generator.random_range(0..components)).collect();
+            for (point, pick) in rows_mut(&mut piece).zip(picks) {
+                point.iter_mut().zip(&centres[pick * width..]).for_each(|(x, centre)| *x += centre);
+            }
+            add_row(&mut piece, self.origin.view());
+            points.append(Axis(0), piece.view()).expect("the widths agree");
+        }
         points
     }
 

@@ -1,11 +1,12 @@
 //! Takes one more term of the log-density into the summary.
 
-use ndarray::{Array1, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::LogDensity;
 use super::design::{Design, Fit, Observed};
 use super::hazards::{has_valley, has_wall, highest_points};
 use super::search::{Newton, Progress, Search, soften};
+use crate::math::polynomial::Polynomial;
 use crate::math::scalar::{quantile, sorted};
 use crate::proposal::frame::Frame;
 use crate::proposal::target::{Target, forbidden};
@@ -60,6 +61,28 @@ impl Target for Sum<'_> {
     }
 }
 
+/// The design in one frame, with what was seen at its points.
+struct View {
+    /// The previous summary in this frame, or else zero.
+    base: LogDensity,
+    at_base: Observed,
+    /// The whole log-density.
+    observed: Observed,
+}
+
+impl View {
+    /// What the whole adds to the base, and to `extra` on top of that.
+    fn fit(&self, design: &Design, degree: usize, extra: Option<&Polynomial>) -> Fit {
+        let at_extra = extra.map(|extra| self.at_base.plus(1.0, &design.observe_polynomial(extra)));
+        fit_where_it_matters(
+            design,
+            degree,
+            &self.observed,
+            at_extra.as_ref().unwrap_or(&self.at_base),
+        )
+    }
+}
+
 /// Summarises `previous + term`, or `term` alone, searching from `start`. With a previous summary,
 /// `start` is its frame.
 pub(crate) fn absorb(
@@ -69,64 +92,25 @@ pub(crate) fn absorb(
     term: &dyn Target,
     stage: u64,
 ) -> Result<Absorbed> {
-    let sum = Sum { previous, term };
-    let mut search = Search::new(design, &sum, start.clone());
-    let mut base = previous.cloned().unwrap_or_else(|| LogDensity::normal(start.clone()));
-    let mut at_base = design.observe_polynomial(&base.polynomial);
-    let mut observed = design.observe(term, start)?;
-    if previous.is_some() {
-        if observed.values.iter().all(|&value| value == 0.0) && !has_wall(term, start, None)? {
-            return Ok(Absorbed {
-                density: base,
-                residual: 0.0,
-                is_empty: true,
-                warnings: Vec::new(),
-            });
-        }
-        // In its own frame the polynomial goes unguarded, or refitting would wear it down.
-        observed = observed.plus(1.0, &at_base);
+    let base = previous.cloned().unwrap_or_else(|| LogDensity::zero(start.clone()));
+    let (at_base, at_term) =
+        (design.observe_polynomial(&base.polynomial), design.observe(term, start)?);
+    if previous.is_some()
+        && at_term.values.iter().all(|&value| value == 0.0)
+        && !has_wall(term, start, None)?
+    {
+        return Ok(Absorbed { density: base, residual: 0.0, is_empty: true, warnings: Vec::new() });
     }
-    let mut warnings = Vec::new();
-    let mut suspects = None;
-    let fit = loop {
-        let newton = search.newton(&observed);
-        if search.rounds == 0 && newton.as_ref().is_none_or(|newton| newton.misfit > 1.0) {
-            suspects = Some(highest_points(design, start, &observed));
-        }
-        if let Some(newton) =
-            newton.as_ref().filter(|newton| newton.is_exact && observed.is_finite())
-        {
-            let fit = design.fit(&observed.plus(-1.0, &at_base), design.plan.degree, None);
-            if fit.residual * growth(newton.reach(), design.plan.degree + 1) < NEGLIGIBLE_ERROR {
-                break fit;
-            }
-        }
-        let progress = search.advance(&observed, newton.as_ref())?;
-        if progress != Progress::Moving {
-            warnings.extend((progress == Progress::Lost).then_some(Warning::NotSettled { stage }));
-            break fit_where_it_matters(design, design.plan.degree, &observed, &at_base);
-        }
-        let frame = &search.frame;
-        base =
-            previous.map_or_else(|| LogDensity::normal(frame.clone()), |old| old.moved_to(frame));
-        at_base = design.observe_polynomial(&base.polynomial);
-        observed = design.observe(&sum, frame)?;
-    };
-    let fit = add_extra_degree(design, fit, term, &search.frame, &observed, &at_base)?;
-    let known = search.frame.points(forbidden(&design.points, &observed.values.to_vec()).view());
-    base.polynomial = base.polynomial.plus(1.0, &fit.polynomial);
-    base.error.record(&fit);
-    // Far out, the guard's guess has replaced the polynomial's, and either may be the right one.
-    let reach = (start.dimension() as f64).sqrt() + 2.0;
-    if let Some(previous) = previous.filter(|_| start.distance(&search.frame.mean) > reach) {
-        let guess = design.observe(previous, &search.frame)?.plus(-1.0, &at_base);
-        base.error.stand_in =
-            base.error.stand_in.plus(0.5, &(&design.fit_quadratic(&guess).0).into());
-    }
-    if base.error.ledger.remaining() > UNSTABLE_FIT.powi(2) {
-        base.flatten(design);
-    }
-    let mut density = recentre(base, design);
+    // In its own frame the polynomial goes unguarded, or refitting would wear it down.
+    let mut view = View { base, observed: at_term.plus(1.0, &at_base), at_base };
+    let (sum, mut warnings) = (Sum { previous, term }, Vec::new());
+    let Settled { fit, is_lost, suspects } = settle(design, &sum, &mut view)?;
+    warnings.extend(is_lost.then_some(Warning::NotSettled { stage }));
+    let fit = add_extra_degree(design, fit, term, &view)?;
+    let known =
+        view.base.frame.points(forbidden(&design.points, &view.observed.values.to_vec()).view());
+    let mut density = recentre(combine(design, previous, view, &fit)?, design);
+
     // Without a previous summary each look is a pass over the data, so it takes a reason.
     if (previous.is_some() || !known.is_empty()) && has_wall(&sum, &density.frame, Some(known))? {
         warnings.push(Warning::ForbiddenRegion { stage });
@@ -134,19 +118,87 @@ pub(crate) fn absorb(
     if let Some(suspects) = suspects {
         // A rough polynomial has bumps of its own, which are no modes of the posterior.
         let smooth = previous.map(|previous| LogDensity::normal(previous.frame.clone()));
-        if has_valley(
+        let is_split = has_valley(
             &Sum { previous: smooth.as_ref(), term },
             &density.frame.mean,
             suspects.view(),
-        )? {
-            warnings.push(Warning::SeveralModes { stage });
-        }
+        )?;
+        warnings.extend(is_split.then_some(Warning::SeveralModes { stage }));
     }
     density.assess(design);
     if !density.log_mass.is_finite() {
         return Err(term.fault(density.frame.mean.view(), f64::NEG_INFINITY));
     }
     Ok(Absorbed { density, residual: fit.residual, is_empty: false, warnings })
+}
+
+struct Settled {
+    fit: Fit,
+    is_lost: bool,
+    /// The highest points of a first view that no quadratic described.
+    suspects: Option<Array2<f64>>,
+}
+
+/// Moves `view` until a fit there can be believed.
+fn settle(design: &Design, sum: &Sum<'_>, view: &mut View) -> Result<Settled> {
+    let (mut search, degree) =
+        (Search::new(design, sum, view.base.frame.clone()), design.plan.degree);
+    let mut newton = search.newton(&view.observed);
+    let is_irregular = newton.as_ref().is_none_or(|newton| newton.misfit > 1.0);
+    let suspects = is_irregular.then(|| highest_points(design, &search.frame, &view.observed));
+    loop {
+        if let Some(newton) =
+            newton.as_ref().filter(|newton| newton.is_exact && view.observed.is_finite())
+        {
+            let fit = design.fit(&view.observed.plus(-1.0, &view.at_base), degree, None);
+            if fit.residual * growth(newton.reach(), degree + 1) < NEGLIGIBLE_ERROR {
+                return Ok(Settled { fit, is_lost: false, suspects });
+            }
+        }
+        let progress = search.advance(&view.observed, newton.as_ref())?;
+        if progress != Progress::Moving {
+            return Ok(Settled {
+                fit: view.fit(design, degree, None),
+                is_lost: progress == Progress::Lost,
+                suspects,
+            });
+        }
+        let frame = &search.frame;
+        let base = sum
+            .previous
+            .map_or_else(|| LogDensity::zero(frame.clone()), |previous| previous.moved_to(frame));
+        *view = View {
+            at_base: design.observe_polynomial(&base.polynomial),
+            base,
+            observed: design.observe(sum, frame)?,
+        };
+        newton = search.newton(&view.observed);
+    }
+}
+
+/// The base plus the fit, with the error that this adds.
+fn combine(
+    design: &Design,
+    previous: Option<&LogDensity>,
+    view: View,
+    fit: &Fit,
+) -> Result<LogDensity> {
+    let View { base: mut density, at_base, .. } = view;
+    density.polynomial = density.polynomial.plus(1.0, &fit.polynomial);
+    density.error.record(fit);
+    // Far out, the guard's guess has replaced the polynomial's, and either may be the right one.
+    let reach = (density.frame.dimension() as f64).sqrt() + 2.0;
+    if let Some(previous) =
+        previous.filter(|previous| previous.frame.distance(&density.frame.mean) > reach)
+    {
+        let (guess, _) =
+            design.fit_quadratic(&design.observe(previous, &density.frame)?.plus(-1.0, &at_base));
+        density.error.stand_in = density.error.stand_in.plus(0.5, &Polynomial::from(&guess));
+    }
+    if density.error.ledger.remaining() > UNSTABLE_FIT.powi(2) {
+        density.flatten(design);
+    }
+    Ok(density)
 }
 
 /// Roughly how large a term of this degree and unit size gets, `reach` sds beyond its frame.
@@ -184,26 +236,13 @@ fn fit_where_it_matters(
 }
 
 /// Adds the term's next degree to `fit`, if gradients give it and it helps.
-fn add_extra_degree(
-    design: &Design,
-    fit: Fit,
-    term: &dyn Target,
-    frame: &Frame,
-    observed: &Observed,
-    at_base: &Observed,
-) -> Result<Fit> {
+fn add_extra_degree(design: &Design, fit: Fit, term: &dyn Target, view: &View) -> Result<Fit> {
     if fit.residual < WORTH_GRADIENTS {
         return Ok(fit);
     }
-    let Some([second, top]) = design.highest_terms(term, frame)? else { return Ok(fit) };
+    let Some([second, top]) = design.highest_terms(term, &view.base.frame)? else { return Ok(fit) };
     let (extra, size) = (top.plus(1.0, &second), design.observe_polynomial(&top).values.std(0.0));
-    let at_extra = design.observe_polynomial(&extra);
-    let rest = fit_where_it_matters(
-        design,
-        design.plan.degree - 1,
-        observed,
-        &at_base.plus(1.0, &at_extra),
-    );
+    let rest = view.fit(design, design.plan.degree - 1, Some(&extra));
     // A steep wall spoils the gradients' fit, which has no weights.
     Ok(if rest.residual < fit.residual {
         Fit {

@@ -1,6 +1,6 @@
 //! The summary itself: a polynomial in a frame, made into a proper density.
 
-use ndarray::{Array1, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::design::Design;
 use super::fit_error::FitError;
@@ -46,6 +46,11 @@ impl LogDensity {
             error: FitError::none(dimension),
             frame,
         }
+    }
+
+    /// Nothing yet, for a first fit to be added to.
+    pub(super) fn zero(frame: Frame) -> Self {
+        Self { polynomial: Polynomial::new(frame.dimension(), Vec::new()), ..Self::normal(frame) }
     }
 
     /// The same polynomial in another frame.
@@ -97,19 +102,19 @@ impl LogDensity {
 
     /// Integrates the density, and judges its error, after the polynomial has changed.
     pub(super) fn assess(&mut self, design: &Design) {
-        let (dimension, plain) =
-            (self.frame.dimension(), design.observe_polynomial(&self.polynomial));
-        let guarded = self.at_whitened(design.points.view());
+        let (dimension, parts) =
+            (self.frame.dimension(), design.values_by_degree(&self.polynomial));
+        let (plain, guarded) = (parts.sum_axis(Axis(0)), guard(&parts, design.points.view()));
         let log_design = &design.log_normal / design.width.powi(2);
         let weigh = |values: &Array1<f64>| normalized_exp(&(values - &log_design).to_vec());
         let (shares, log_total) = weigh(&guarded);
-        let (quadratic, _) = design.fit_quadratic(&plain);
+        let quadratic = design.project_on_quadratics(&self.polynomial, &plain);
         // A normal density's integral is known, so it serves as a control for the points' error.
         self.log_mass = match Newton::new(&quadratic, 0.0, 1).filter(|newton| newton.is_exact) {
             Some(newton) => {
                 let normal = newton.frame(&self.frame, 1.0);
                 let peak = quadratic.substitute(&self.frame.in_terms_of(&normal)).constant;
-                let control = weigh(&Polynomial::from(&quadratic).values(design.points.view())).1;
+                let control = weigh(&design.values_of(&Polynomial::from(&quadratic))).1;
                 peak + normal.log_determinant() + log_total - control
             }
             None => {
@@ -117,24 +122,25 @@ impl LogDensity {
                     - (shares.len() as f64).ln()
             }
         } + dimension as f64 * HALF_LN_TAU;
-        let cut =
-            shares.iter().zip(weigh(&plain.values).0).map(|(a, b)| (a - b).abs()).sum::<f64>()
-                / 2.0;
+        let cut = shares.iter().zip(weigh(&plain).0).map(|(a, b)| (a - b).abs()).sum::<f64>() / 2.0;
         self.error.assess(design, &self.frame, cut);
     }
 
     fn at_whitened(&self, z: ArrayView2<'_, f64>) -> Array1<f64> {
-        let parts = self.polynomial.values_by_degree(z);
-        let mut values = parts.sum_axis(ndarray::Axis(0));
-        let fall = (z.ncols() as f64 * MIN_FALL_PER_DIMENSION).clamp(MIN_FALL.0, MIN_FALL.1);
-
-        for (index, &square) in squared_lengths(&z).iter().enumerate() {
-            if square > TRUST_RADIUS * TRUST_RADIUS {
-                values[index] = follow_ray(parts.column(index), square.sqrt(), fall);
-            }
-        }
-        values
+        guard(&self.polynomial.values_by_degree(z), z)
     }
+}
+
+/// The guarded values at the rows of `z`, given the polynomial's parts of each degree there.
+fn guard(parts: &Array2<f64>, z: ArrayView2<'_, f64>) -> Array1<f64> {
+    let mut values = parts.sum_axis(Axis(0));
+    let fall = (z.ncols() as f64 * MIN_FALL_PER_DIMENSION).clamp(MIN_FALL.0, MIN_FALL.1);
+    for (index, &square) in squared_lengths(&z).iter().enumerate() {
+        if square > TRUST_RADIUS * TRUST_RADIUS {
+            values[index] = follow_ray(parts.column(index), square.sqrt(), fall);
+        }
+    }
+    values
 }
 
 /// The guarded value at `radius`, given the polynomial's parts of each degree there.
@@ -173,7 +179,7 @@ impl Target for LogDensity {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use ndarray::{Array2, array};
+    use ndarray::array;
 
     fn along_axis(coefficients: Vec<f64>, radii: &[f64]) -> Array1<f64> {
         let mut density = LogDensity::normal(Frame { mean: array![0.0], factor: array![[1.0]] });

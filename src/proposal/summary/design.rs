@@ -1,10 +1,10 @@
 //! The fixed points at which a log-density is observed, and the fits to what is seen there.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
+use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
 use super::basis::Basis;
 use crate::math::factor::cholesky;
-use crate::math::linalg::{invert_lower, product, squared_lengths};
+use crate::math::linalg::{invert_lower, product, rows, rows_mut, squared_lengths};
 use crate::math::polynomial::{Polynomial, term_count};
 use crate::math::quadratic::Quadratic;
 use crate::math::simd::{add_scaled, dot};
@@ -150,9 +150,28 @@ impl Design {
         Ok(Observed { values, gradients: Some(product(gradients.view(), frame.factor.view())) })
     }
 
+    /// Row `k` holds the terms of degree `k` at each point. Half the points give them all.
+    pub(super) fn values_by_degree(&self, polynomial: &Polynomial) -> Array2<f64> {
+        let half =
+            polynomial.values_by_degree(self.points.slice(s![..self.points.nrows() / 2, ..]));
+        let mut parts = Array2::zeros((half.nrows(), self.points.nrows()));
+        for ((out, own), sign) in
+            rows_mut(&mut parts).zip(rows(&half)).zip([1.0, -1.0].iter().cycle())
+        {
+            let (first, mirrored) = out.split_at_mut(own.len());
+            first.copy_from_slice(own);
+            add_scaled(mirrored, *sign, own);
+        }
+        parts
+    }
+
+    pub(super) fn values_of(&self, polynomial: &Polynomial) -> Array1<f64> {
+        self.values_by_degree(polynomial).sum_axis(Axis(0))
+    }
+
     pub(super) fn observe_polynomial(&self, polynomial: &Polynomial) -> Observed {
         if self.basis.is_some() {
-            return Observed { values: polynomial.values(self.points.view()), gradients: None };
+            return Observed { values: self.values_of(polynomial), gradients: None };
         }
         let (values, gradients) = polynomial.quadratic_terms().evaluate(self.points.view());
         Observed { values, gradients: Some(gradients) }
@@ -168,7 +187,7 @@ impl Design {
             }
             (None, gradients) => self.regress(gradients.as_ref().expect("observed by this design")),
         };
-        let missed = centred - Polynomial::from(&quadratic).values(self.points.view());
+        let missed = centred - self.values_of(&Polynomial::from(&quadratic));
         quadratic.constant += level;
         (quadratic, missed.std(0.0))
     }
@@ -216,7 +235,7 @@ impl Design {
             self.reweigh(basis, degree, &mut coordinates, centred.view(), weights);
         }
         let mut polynomial = basis.polynomial(&coordinates);
-        let squares = (centred - polynomial.values(self.points.view())).pow2();
+        let squares = (centred - self.values_of(&polynomial)).pow2();
         let mean_square =
             weights.map_or_else(|| squares.mean().unwrap_or(0.0), |w| squares.dot(w) / w.sum());
         let count = squares.len() as f64;
@@ -255,8 +274,7 @@ impl Design {
         values: ArrayView1<'_, f64>,
         weights: &Array1<f64>,
     ) {
-        let at_points =
-            |coordinates: &[f64]| basis.polynomial(coordinates).values(self.points.view());
+        let at_points = |coordinates: &[f64]| self.values_of(&basis.polynomial(coordinates));
         let project = |values: Array1<f64>| basis.project((values * weights).view(), degree);
         let mut residual = project(&values - at_points(coordinates));
         let mut direction = residual.clone();
@@ -295,11 +313,24 @@ impl Design {
             (product(gradients.view(), frame.factor.view()), self.plan.degree - 1);
         Ok(Some([below, below + 1].map(|degree| {
             let form = basis.next_degree(&gradients, degree);
-            form.plus(
-                -1.0,
-                &basis.polynomial(&basis.project(form.values(self.points.view()).view(), below)),
-            )
+            form.plus(-1.0, &basis.polynomial(&basis.project(self.values_of(&form).view(), below)))
         })))
+    }
+
+    /// [`nearest_quadratic`](Self::nearest_quadratic) alone, given the polynomial's `values`.
+    pub(super) fn project_on_quadratics(
+        &self,
+        polynomial: &Polynomial,
+        values: &Array1<f64>,
+    ) -> Quadratic {
+        let Some(basis) = self.basis.as_ref().filter(|_| polynomial.degree() > 2) else {
+            return polynomial.quadratic_terms();
+        };
+        let level = values.mean().unwrap_or(0.0);
+        let mut quadratic =
+            basis.polynomial(&basis.project((values - level).view(), 2)).quadratic_terms();
+        quadratic.constant += level;
+        quadratic
     }
 
     /// The quadratic that is nearest to a polynomial over the points.

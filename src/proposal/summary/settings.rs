@@ -1,10 +1,10 @@
 //! The public face of the polynomial summary.
 
 use ndarray::{Array1, Array2, ArrayView2};
-use rayon::prelude::*;
 
 use super::{Design, LogDensity, Plan, absorb};
 use crate::math::linalg::rows;
+use crate::math::parallel;
 use crate::math::polynomial::term_count;
 use crate::proposal::sampling::{Pilot, Rejection};
 use crate::proposal::spread::Spread;
@@ -147,7 +147,7 @@ impl<F: Fn(&[f64]) -> f64 + Sync> Target for Function<F> {
     fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         let points = points.as_standard_layout();
         let points: Vec<&[f64]> = rows(&points).collect();
-        Ok(points.into_par_iter().map(&self.0).collect::<Vec<f64>>().into())
+        Ok(parallel::map(points.len(), |index| self.0(points[index])).into())
     }
 }
 

@@ -1,9 +1,9 @@
 //! How well Markov chains have mixed, over all their coordinates.
 
 use ndarray::{ArrayView1, ArrayView2};
-use rayon::prelude::*;
 
 use crate::diagnostics::{ess_mean, rhat};
+use crate::math::parallel;
 use crate::{Draws, Warning};
 
 pub(in crate::sampler) struct Mixing {
@@ -26,7 +26,7 @@ fn by_coordinate(
             ArrayView1::from(&column).into_shape_with_order((chains, column.len() / chains));
         shaped.map_or(f64::NAN, |chains| diagnostic(chains.t()))
     };
-    (0..points.ncols()).into_par_iter().map(of_column).collect()
+    parallel::map(points.ncols(), of_column)
 }
 
 impl Mixing {

@@ -1,0 +1,35 @@
+//! Shares tasks among threads.
+
+use std::sync::{Mutex, PoisonError};
+
+/// Runs `work` on each task, on as many threads as the current `rayon` pool has.
+///
+/// The caller takes tasks too. A parallel iterator would put it to sleep and wake it again, which
+/// shows in calls as short as a millisecond.
+pub(crate) fn share<T: Send>(
+    tasks: impl ExactSizeIterator<Item = T> + Send,
+    work: impl Fn(T) + Sync,
+) {
+    let threads = if tasks.len() > 1 { rayon::current_num_threads().min(tasks.len()) } else { 1 };
+    if threads == 1 {
+        return tasks.for_each(work);
+    }
+    let tasks = Mutex::new(tasks);
+    let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let drain = || std::iter::from_fn(next).for_each(&work);
+    rayon::in_place_scope(|scope| {
+        (1..threads).for_each(|_| scope.spawn(|_| drain()));
+        drain();
+    });
+}
+
+/// `work` of each index below `count`, in order, shared among threads.
+pub(crate) fn map<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    // Enough tasks to even out the load, and few enough that taking one costs nothing.
+    let size = (count / 256).max(1);
+    let mut results: Vec<Option<T>> = std::iter::repeat_with(|| None).take(count).collect();
+    share(results.chunks_mut(size).enumerate(), |(task, slots)| {
+        (task * size..).zip(slots).for_each(|(index, slot)| *slot = Some(work(index)));
+    });
+    results.into_iter().flatten().collect()
+}
