@@ -1,6 +1,9 @@
 //! Shares tasks among threads.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+const PATIENCE: Duration = Duration::from_millis(1);
 
 /// Runs `work` on each task, on as many threads as the current `rayon` pool has.
 ///
@@ -17,9 +20,20 @@ pub(crate) fn share<T: Send>(
     let tasks = Mutex::new(tasks);
     let next = || tasks.lock().unwrap_or_else(PoisonError::into_inner).next();
     let drain = || std::iter::from_fn(next).for_each(&work);
+    let busy = Arc::new(());
     rayon::in_place_scope(|scope| {
-        (1..threads).for_each(|_| scope.spawn(|_| drain()));
+        for _ in 1..threads {
+            scope.spawn(|_| {
+                let _token = Arc::clone(&busy);
+                drain();
+            });
+        }
         drain();
+        // The others are on their last tasks, which take less time than sleeping would.
+        let began = Instant::now();
+        while Arc::strong_count(&busy) > 1 && began.elapsed() < PATIENCE {
+            std::thread::yield_now();
+        }
     });
 }
 

@@ -114,14 +114,16 @@ pub(super) fn check_length(name: &str, found: usize, expected: usize) -> Result<
 }
 
 /// Names the first value that `is_allowed` refuses.
-pub(super) fn check_column<'a>(
+pub(super) fn check_column(
     name: &str,
-    values: impl IntoIterator<Item = &'a f64>,
+    values: &[f64],
     requirement: &str,
     is_allowed: impl Fn(f64) -> bool,
 ) -> Result<()> {
-    match values.into_iter().enumerate().find(|(_, value)| !is_allowed(**value)) {
-        None => Ok(()),
-        Some((index, &value)) => Err(Error::invalid_row(index + 1, name, value, requirement)),
+    // Without an early exit the usual case vectorises.
+    if values.iter().fold(true, |all, &value| all & is_allowed(value)) {
+        return Ok(());
     }
+    let index = values.iter().take_while(|&&value| is_allowed(value)).count();
+    Err(Error::invalid_row(index + 1, name, values[index], requirement))
 }

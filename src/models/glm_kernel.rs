@@ -28,9 +28,11 @@ const ROWS_PER_FLUSH: usize = 1000;
 /// Vectors in flight, enough to hide the latency of `exp`.
 const WIDTH: usize = 4;
 /// Below this, lanes of rows waste less than lanes of points.
-const FEW_POINTS: usize = 20;
+const FEW_POINTS: usize = 12;
 /// Points times rows in one thread's task: some tens of microseconds.
 const WORK_PER_TASK: usize = 50_000;
+/// Less work than this is done before another thread has woken.
+const WORTH_THREADS: usize = 200_000;
 /// The rows in one thread's task, for a single gradient. Waking a thread costs more than fewer take.
 const ROWS_PER_TASK: usize = 32_768;
 
@@ -66,6 +68,7 @@ pub(super) fn values<F: Family>(
     };
     let task =
         (WORK_PER_TASK / (batch.len() + 20)).max(1).next_multiple_of(if few { 1 } else { 32 });
+    let task = if values.len() * (batch.len() + 20) < WORTH_THREADS { values.len() } else { task };
     parallel::share(values.chunks_mut(task).zip(points.chunks(task * width)), run);
     Ok(values.into())
 }

@@ -127,7 +127,7 @@ impl Likelihood for SoftmaxRegression {
 
     fn check(&self, batch: &RegressionBatch) -> Result<()> {
         self.terms.check(batch)?;
-        let offsets = batch.offset.iter().flatten();
+        let offsets = batch.offset.as_deref().unwrap_or_default();
         check_column("the offset", offsets, "0 in a softmax regression", |offset| offset == 0.0)?;
         let last = self.classes.len() - 1;
         let is_class = |y: f64| (0.0..=last as f64).contains(&y) && y.fract() == 0.0;

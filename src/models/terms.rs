@@ -53,7 +53,12 @@ impl Terms {
         for (name, column) in self.predictors.iter().zip(rows(&batch.columns)) {
             check_column(name, column, "finite", f64::is_finite)?;
         }
-        check_column("the offset", batch.offset.iter().flatten(), "finite", f64::is_finite)
+        check_column(
+            "the offset",
+            batch.offset.as_deref().unwrap_or_default(),
+            "finite",
+            f64::is_finite,
+        )
     }
 
     /// Refuses points or a batch of the wrong width; `extra` parameters follow the coefficients.

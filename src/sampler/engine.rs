@@ -22,7 +22,7 @@ use crate::warning::add_new_kinds;
 use crate::{Draws, Generator, Parameters, Prior, Result, Warning};
 
 /// A first stage only has to find the frame for a polynomial, and show that its chains agree.
-const DRAWS_FOR_A_FRAME: usize = 256;
+const DRAWS_FOR_A_FRAME: usize = 160;
 /// Below this share of effective points, importance sampling gives no usable evidence.
 const MIN_EVIDENCE_EFFICIENCY: f64 = 0.005;
 

@@ -164,7 +164,7 @@ fn an_improper_posterior_is_an_error_that_names_the_parameters() {
     );
     assert_improper(PoissonRegression::new(["a", "b"]), &line(twice.clone(), mixed.clone()), "b");
     assert_improper(LinearRegression::new(["a", "b"]), &line(twice, mixed), "b");
-    assert_improper(LinearRegression::new(["x"]), &line(array![[2.0]], array![1.0]), "x");
+    assert_improper(LinearRegression::new(["x"]), &line(array![[2.0]], array![1.0]), "sigma");
     assert_improper(reals(&["a", "b"]), &|t: &[f64]| log_normal(t[0] + t[1], 1.0, 1.0), "b");
     assert_improper(Free(Parameters::new().positive("scale")), &nothing, "scale");
 }

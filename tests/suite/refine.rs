@@ -133,16 +133,19 @@ fn a_thin_banana_is_refined_by_markov_chains() {
 
 #[test]
 fn refining_says_when_it_cannot_get_there() {
-    let thread =
-        |t: &[f64]| log_normal(t[0], 0.0, 1.0) + log_normal(t[1], (4.0 * t[0]).sin(), 0.002);
-    let mut sampler =
-        RecursiveSampler::builder(reals(&["x", "y"])).start(&unit_prior(), &nothing).unwrap();
-    sampler.update(&thread).unwrap();
-    let report = sampler.refine(&unit_prior(), || Ok([Ok::<&Term, _>(&thread)])).unwrap();
-    assert!(
-        report.warnings.iter().any(|warning| matches!(warning, Warning::InexactDraws { .. })),
-        "{report:?}"
-    );
+    for width in [2e-2, 2e-3, 1e-4, 1e-6] {
+        let thread = move |t: &[f64]| {
+            log_normal(t[0], 0.0, 1.0) + log_normal(t[1], (4.0 * t[0]).sin(), width)
+        };
+        let mut sampler =
+            RecursiveSampler::builder(reals(&["x", "y"])).start(&unit_prior(), &nothing).unwrap();
+        sampler.update(&thread).unwrap();
+        let report = sampler.refine(&unit_prior(), || Ok([Ok::<&Term, _>(&thread)])).unwrap();
+        assert!(
+            report.warnings.iter().any(|warning| matches!(warning, Warning::InexactDraws { .. })),
+            "{report:?}"
+        );
+    }
 }
 
 #[test]

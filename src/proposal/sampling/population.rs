@@ -9,7 +9,7 @@ use super::pilot::{effective_size, weighted_frame};
 use super::{Pilot, Sample};
 use crate::diagnostics::ks_statistic;
 use crate::math::linalg::{gather, rows, rows_mut, squared_lengths};
-use crate::math::scalar::{ascending_order, bisect, normalized_exp};
+use crate::math::scalar::{ascending_order, bisect, normalized_exp, quantile, sorted};
 use crate::proposal::frame::Frame;
 use crate::proposal::target::Target;
 use crate::{Generator, Result};
@@ -51,21 +51,29 @@ pub(super) fn sample(
         }
     }
     let was_hurried = chains.sweeps > max_sweeps / 2 + SWEEPS_PER_TEMPERATURE - 1;
-    let mut has_mixed = false;
+    let (first_sweep, mut has_mixed) = (chains.sweeps, false);
     while !has_mixed && chains.sweeps < max_sweeps {
-        let start = chains.points.clone();
-        let memory = chains.forget(&start, max_sweeps, generator)?;
-        // Chains that are still spreading forget their start too, so they must also stay put.
-        let drifts = start
-            .columns()
-            .into_iter()
-            .zip(chains.points.columns())
-            .map(|(from, to)| ks_statistic(from, to));
-        has_mixed =
-            memory < STUCK && drifts.fold(0.0, f64::max) < STATIONARY / (size as f64).sqrt();
+        // Chains that are still spreading forget their start too, so they must also stay put, for
+        // as long as they have run so far.
+        let (start, until) = (chains.points.clone(), 2 * chains.sweeps - first_sweep);
+        let memory = chains.forget(&start, until..max_sweeps, generator)?;
+        let mut columns = start.columns().into_iter().zip(chains.points.columns());
+        has_mixed = memory < STUCK
+            && chains.sweeps >= until
+            && columns.all(|(from, to)| are_alike(from, to));
     }
     let points = chains.points.slice_move(ndarray::s![..count, ..]);
     Ok(Sample { points, log_mass, is_reliable: has_mixed && !was_hurried })
+}
+
+/// Whether two samples agree in shape, and in their middle halves' widths, which is the keener test.
+fn are_alike(first: ArrayView1<'_, f64>, second: ArrayView1<'_, f64>) -> bool {
+    let [from, to] = [first, second].map(|sample| {
+        let ordered = sorted(sample.iter().copied());
+        quantile(&ordered, 0.75) - quantile(&ordered, 0.25)
+    });
+    let limit = STATIONARY / (first.len() as f64).sqrt();
+    ks_statistic(first, second) < limit && (to / from).ln().abs() < 2.0 * limit
 }
 
 /// Each column's ranks, spread evenly over (-1/2, 1/2).
@@ -117,12 +125,12 @@ impl Chains<'_> {
         log_total - (shares.len() as f64).ln()
     }
 
-    /// Sweeps until the chains have forgotten `start`, or the sweeps run out. Returns the largest
+    /// Sweeps until the chains have forgotten `start`, ending within `sweeps`. Returns the largest
     /// rank correlation that is left.
     fn forget(
         &mut self,
         start: &Array2<f64>,
-        max_sweeps: usize,
+        sweeps: std::ops::Range<usize>,
         generator: &mut Generator,
     ) -> Result<f64> {
         let (size, start_ranks) = (start.nrows(), centred_ranks(start));
@@ -132,7 +140,8 @@ impl Chains<'_> {
             let memory = products.iter().copied().fold(0.0, f64::max) * 12.0 / size as f64;
             let unmoved =
                 rows(start).zip(rows(&self.points)).filter(|(from, to)| from == to).count();
-            if memory < MIXED && unmoved * 1000 < size || self.sweeps >= max_sweeps {
+            let has_forgotten = memory < MIXED && unmoved * 1000 < size;
+            if has_forgotten && self.sweeps >= sweeps.start || self.sweeps >= sweeps.end {
                 return Ok(memory);
             }
         }

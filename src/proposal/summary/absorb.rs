@@ -15,6 +15,8 @@ use crate::{Error, Gradients, Result, Warning};
 /// A fit whose error, out where the posterior now is, stays below this many nats is not repeated
 /// there.
 const NEGLIGIBLE_ERROR: f64 = 0.002;
+/// A quadratic that misses less than this, in nats, puts the frame right in one step.
+const CLOSE_ENOUGH: f64 = 0.05;
 /// Below this residual, in nats, a further degree is not worth evaluating gradients for.
 const WORTH_GRADIENTS: f64 = 1e-4;
 /// Above this residual, in nats, points where the posterior has no mass lose their weight.
@@ -264,6 +266,9 @@ fn recentre(mut density: LogDensity, design: &Design) -> LogDensity {
             break;
         };
         density = density.moved_to(&newton.frame(&density.frame, 1.0));
+        if misfit * growth(newton.reach(), 3) < CLOSE_ENOUGH {
+            break;
+        }
     }
     density
 }

@@ -16,7 +16,7 @@ use crate::{Draws, Generator, Result, Warning};
 
 const CHAINS: usize = 4;
 /// Fewer draws in a chain tell nothing about convergence.
-const MIN_DRAWS_PER_CHAIN: usize = 64;
+const MIN_DRAWS_PER_CHAIN: usize = 40;
 
 pub(super) struct FirstStage<'a> {
     density: &'a Density<'a>,
@@ -50,7 +50,7 @@ impl<'a> FirstStage<'a> {
         generator: &mut Generator,
     ) -> Result<Chains> {
         let length = count.div_ceil(CHAINS).max(MIN_DRAWS_PER_CHAIN);
-        let (warm_up, tolerated) = if only_a_check { (30, 0.25) } else { (400, 0.01) };
+        let (warm_up, tolerated) = if only_a_check { (20, 0.25) } else { (400, 0.01) };
         let frames: Vec<&Frame> = self.modes.iter().cycle().take(CHAINS).collect();
         let mut divergences = 0;
         let chains = if self.has_gradient {

@@ -35,6 +35,8 @@ pub(super) fn chain(
     let mut settings = DiagNutsSettings::default();
     (settings.num_tune, settings.num_draws, settings.maxdepth) =
         (warm_up as u64, length as u64, MAX_DEPTH);
+    // The frame has whitened the target, so the step can start long.
+    settings.adapt_options.step_size_settings.initial_step = (frame.dimension() as f64).powf(-0.25);
     let start = super::dispersed_start(target, frame, generator)?;
     let math = CpuMath::new(Whitened { target: Lenient(target), frame, failure: &failure });
     let mut sampler = settings.new_chain(0, math, generator).map_err(|error| explain(&error))?;
