@@ -77,7 +77,7 @@ const CLINICS_PER_BATCH: usize = 40;
 
 fn main() -> Result<()> {
     let study = Flags::parse().study;
-    let clinics = simulate(study.size(400, 120), study.seed);
+    let clinics = simulate(study.size(240, 120), study.seed);
 
     // Step 4: stream. On the positive `tau`, a normal prior is a half-normal.
     let model = RandomIntercept { rule: GaussHermite::new(21)? };
@@ -86,13 +86,13 @@ fn main() -> Result<()> {
         RecursiveSampler::builder(model).seed(1).start(&Normal::new(0.0, PRIOR_SD)?, first)?;
     let batches = later.chunks(CLINICS_PER_BATCH);
     let mut bar = ProgressBar::new().total_batches(batches.len() as u64);
-    let _ = sampler.run(batches.map(Ok), &mut bar)?;
+    sampler.run(batches.map(Ok), &mut bar)?;
     drop(bar);
     let draws = sampler.draws()?;
     println!("{}", draws.summary());
 
     // Step 5: once, on data that is small enough, check the model against an all-at-once fit.
-    let reference = all_at_once(&clinics, study.size(30_000, 15_000))?;
+    let reference = all_at_once(&clinics, study.size(20_000, 12_000))?;
     let distances = ks_by_parameter(&draws, &reference)?;
     let (mut figure, mut rows) = (Figure::new("A random-intercept logistic model"), Vec::new());
     for (name, ks) in draws.names().iter().zip(&distances) {

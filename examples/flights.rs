@@ -18,7 +18,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let model = LogisticRegression::new(PREDICTORS);
     let mut sampler =
         RecursiveSampler::builder(model).seed(1).start(&Normal::new(0.0, 2.5)?, &first)?;
-    let _ = sampler.run(batches, &mut ProgressBar::new().total_batches(65))?;
+    sampler.run(batches, &mut ProgressBar::new().total_batches(65))?;
 
     println!("{} flights in {} batches", sampler.rows().unwrap_or(0), sampler.batches());
     println!("{}", sampler.draws()?.summary());

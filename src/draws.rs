@@ -55,7 +55,7 @@ impl Draws {
     /// # Errors
     /// If `chains` does not divide the number of draws.
     pub fn with_chains(mut self, chains: usize) -> Result<Self> {
-        if chains == 0 || !self.len().is_multiple_of(chains) {
+        if !(1..=self.len().max(1)).contains(&chains) || !self.len().is_multiple_of(chains) {
             let requirement = format!("a divisor of the {} draws", self.len());
             return Err(Error::invalid_argument("the number of chains", chains, requirement));
         }

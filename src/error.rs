@@ -38,7 +38,7 @@ pub enum Error {
     /// The draws do not vary in every direction, so no density can be fitted to them.
     #[error(
         "the {draws} draws have rank {rank} in {dimension} dimensions: {} constant or a linear \
-         function of other parameters; use more distinct draws, or leave derived quantities out",
+         function of other parameters; leave derived quantities out, or use more draws and smaller batches",
         subject(parameters)
     )]
     #[non_exhaustive]

@@ -1,4 +1,50 @@
-#![doc = include_str!("../README.md")]
+//! Recursive Bayesian inference: update a posterior batch by batch, in constant memory, without
+//! revisiting old data. The result is close to the all-at-once posterior, or carries a [`Warning`].
+//!
+//! ```
+//! use spprb::{Likelihood, Parameters, RecursiveSampler, prior::Gamma};
+//!
+//! struct Waits;
+//!
+//! impl Likelihood for Waits {
+//!     type Batch = [f64];
+//!
+//!     fn parameters(&self) -> Parameters {
+//!         Parameters::new().positive("rate")
+//!     }
+//!
+//!     fn log_likelihood(&self, theta: &[f64], batch: &[f64]) -> f64 {
+//!         batch.iter().map(|wait| theta[0].ln() - theta[0] * wait).sum()
+//!     }
+//! }
+//!
+//! let mut sampler = RecursiveSampler::builder(Waits).start(&Gamma::new(2.0, 1.0)?, &[0.3, 1.2, 0.5])?;
+//! sampler.update(&[0.9, 0.1, 1.0])?;
+//!
+//! // The exact posterior is Gamma(8, rate 5).
+//! let summary = sampler.draws()?.summary();
+//! assert!((summary.parameters()[0].mean - 1.6).abs() < 0.03);
+//! println!("{summary}");
+//! # Ok::<(), spprb::Error>(())
+//! ```
+//!
+//! | to | see |
+//! | --- | --- |
+//! | write a model | [`Likelihood`], [`Parameters`], [`prior`] |
+//! | use a built-in one | [`models`] |
+//! | run, refine, save and resume | [`RecursiveSampler`], [`SamplerBuilder`], [`Checkpoint`] |
+//! | use the methods of Scharf's paper, or your own | [`proposal`], [`Blocks`] |
+//! | judge a result | [`Warning`], [`StageReport`], [`diagnostics`] |
+//!
+//! # Features
+//!
+//! | feature | default | adds |
+//! | --- | --- | --- |
+//! | `io` | yes | `io`: CSV tables in batches, and Stan CSV |
+//! | `progress` | yes | `ProgressBar` |
+//! | `plot` | no | `plot`: SVG figures |
+//! | `mpi` | no | `cluster`: likelihoods summed over MPI ranks |
+//! | `lapack` | no | factorisations by LAPACK; `openblas-system` and its like also link a back end |
 
 mod blocks;
 mod draws;
@@ -40,3 +86,10 @@ pub use sampler::{
 };
 pub use warning::Warning;
 pub use {ndarray, rand};
+
+/// Runs the programs in the README and the manual as tests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/likelihoods.md")]
+#[doc = include_str!("../docs/proposals.md")]
+struct Manual;

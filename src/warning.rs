@@ -108,6 +108,19 @@ pub enum Warning {
         /// The Pareto k of the importance weights.
         pareto_k: f64,
     },
+    /// A doubt that a proposal from outside this crate raised; see [`Warning::custom`].
+    #[non_exhaustive]
+    Custom {
+        /// What happened, and what to do.
+        message: String,
+    },
+}
+
+impl Warning {
+    /// A warning of your own, for [`FittedProposal::warnings`](crate::proposal::FittedProposal::warnings).
+    pub fn custom(message: impl Into<String>) -> Self {
+        Self::Custom { message: message.into() }
+    }
 }
 
 const REFINE: &str = "refine if the data can be read again";
@@ -176,6 +189,7 @@ impl fmt::Display for Warning {
                 "{dimension} parameters are too many for a polynomial summary without gradients, \
                  so the slower and rougher blocked update ran; give the likelihood a gradient"
             ),
+            Self::Custom { message } => f.write_str(message),
             Self::InexactDraws { pareto_k } => write!(
                 f,
                 "the posterior is too irregular to draw from reliably (Pareto k {pareto_k:.2}); \

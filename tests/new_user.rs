@@ -50,6 +50,10 @@ impl FittedProposal for Normals {
         }
     }
 
+    fn warnings(&self) -> Vec<spprb::Warning> {
+        vec![spprb::Warning::custom("correlations are ignored")]
+    }
+
     fn conditional<'a>(
         &'a self,
         blocks: &[Vec<usize>],
@@ -102,6 +106,8 @@ fn own_parts_are_saved_resumed_and_plotted() -> Result<()> {
         Array2::from_shape_simple_fn((50_000, 1), || mean + error * generator.standard_normal()),
     )?;
     assert!(mean_ks(&exact, &draws)? < 1.95 / 2_000f64.sqrt());
+
+    assert!(draws.summary().to_string().contains("warning: correlations are ignored"));
 
     let panel =
         Panel::new("mu").density("mine", draws.column("mu")?).density("exact", exact.column("mu")?);

@@ -50,7 +50,7 @@ fn compare(
         let sampler = builder.draws(draws).start_from_draws(&start)?;
         Ok(move || {
             let mut sampler = sampler.clone();
-            let _ = sampler.run(batches[1..].iter().map(Ok), &mut ())?;
+            sampler.run(batches[1..].iter().map(Ok), &mut ())?;
             sampler.draws().map(drop)
         })
     };

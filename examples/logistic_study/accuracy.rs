@@ -213,7 +213,8 @@ fn plot_quantiles(study: &Study, results: &Results, reference: &Draws) -> Result
                 let sample = trials[0].last.column(name)?;
                 quantiles = quantiles.quantiles(&method.label(), sample, reference.column(name)?);
                 // A few spikes would flatten every other curve.
-                if !matches!(method, Method::Regularized(0.99..)) {
+                if !matches!(method, Method::Regularized(0.99..) | Method::Diagonal(Bandwidth::Ucv))
+                {
                     densities = densities.density(&method.label(), sample);
                 }
             }

@@ -21,7 +21,7 @@ pub fn run(study: &Study) -> Result<()> {
     let stream = (0..batches).map(|batch| {
         landscape.sites(SITES_PER_BATCH - if batch == 0 { 36 } else { 0 }, REFLECTANCES)
     });
-    let _ = sampler.run(stream, &mut ProgressBar::new().total_batches(batches))?;
+    sampler.run(stream, &mut ProgressBar::new().total_batches(batches))?;
 
     let draws = sampler.draws()?;
     let summary = draws.summary();

@@ -160,6 +160,7 @@ fn report(study: &Study, fits: &[Fit], references: &[Draws]) -> Result<()> {
             mean_ks(last, &references[SHOWN.len() - 1])?,
             last.warnings().len()
         );
+        last.warnings().iter().for_each(|warning| eprintln!("warning: {}: {warning}", fit.label));
     }
     study.table("species_ks.csv", "method,stage,parameter,ks", &rows)
 }

@@ -4,7 +4,8 @@
 use std::collections::HashMap;
 
 use nuts_rs::{
-    Chain, CpuLogpFunc, CpuMath, CpuMathError, HasDims, LogpError, LowRankNutsSettings, Settings,
+    Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError,
+    LowRankNutsSettings, Settings,
 };
 use spprb::ndarray::{Array2, ArrayView1};
 use spprb::{Draws, Error, Generator, Likelihood, Result};
@@ -19,15 +20,15 @@ impl LogpError for Divergence {
     }
 }
 
-struct Density<F>(usize, F);
+struct Density<'a>(usize, &'a mut dyn FnMut(&[f64], &mut [f64]) -> f64);
 
-impl<F> HasDims for Density<F> {
+impl HasDims for Density<'_> {
     fn dim_sizes(&self) -> HashMap<String, u64> {
         HashMap::from([("unconstrained_parameter".to_owned(), self.0 as u64)])
     }
 }
 
-impl<F: FnMut(&[f64], &mut [f64]) -> f64> CpuLogpFunc for Density<F> {
+impl CpuLogpFunc for Density<'_> {
     type LogpError = Divergence;
     type FlowParameters = ();
     type ExpandedVector = Vec<f64>;
@@ -58,19 +59,27 @@ pub struct Run {
     pub seed: u64,
 }
 
-/// One chain with low-rank adaptation. `density` returns the log-density and adds its gradient.
+/// One chain. `density` returns the log-density and adds its gradient. Adaptation is low-rank, or
+/// diagonal where there are so many dimensions that that is faster.
 pub fn nuts(
     dimension: usize,
     run: Run,
-    density: impl FnMut(&[f64], &mut [f64]) -> f64,
+    mut density: impl FnMut(&[f64], &mut [f64]) -> f64,
 ) -> Result<Array2<f64>> {
-    let settings = LowRankNutsSettings {
-        num_tune: run.warm_up as u64,
-        num_draws: run.draws as u64,
-        ..Default::default()
-    };
+    let (num_tune, num_draws) = (run.warm_up as u64, run.draws as u64);
+    // One copy of the sampler serves every density.
+    let density = Density(dimension, &mut density);
+    if dimension > 50 {
+        sample(DiagNutsSettings { num_tune, num_draws, ..Default::default() }, run, density)
+    } else {
+        sample(LowRankNutsSettings { num_tune, num_draws, ..Default::default() }, run, density)
+    }
+}
+
+fn sample(settings: impl Settings, run: Run, density: Density<'_>) -> Result<Array2<f64>> {
+    let dimension = density.0;
     let mut generator = Generator::new(run.seed);
-    let math = CpuMath::new(Density(dimension, density));
+    let math = CpuMath::new(density);
     let mut chain = settings.new_chain(0, math, &mut generator).map_err(Error::external)?;
     let start: Vec<f64> = (0..dimension).map(|_| 1e-4 * generator.standard_normal()).collect();
     chain.set_position(&start).map_err(Error::external)?;

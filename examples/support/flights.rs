@@ -39,7 +39,7 @@ pub fn stream<L: Likelihood<Batch: Sized>>(
     let first = batches.next().ok_or_else(|| Error::external("no flights"))??;
     let mut sampler =
         RecursiveSampler::builder(model).seed(seed).start(&Normal::new(0.0, PRIOR_SD)?, &first)?;
-    let _ = sampler.run(batches, &mut ())?;
+    sampler.run(batches, &mut ())?;
     sampler.draws()
 }
 

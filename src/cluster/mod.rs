@@ -16,7 +16,7 @@
 //! let model = Distributed::new(LogisticRegression::new(["x"]), &cluster);
 //! let first = batches.next().ok_or("no data")??;
 //! let mut sampler = RecursiveSampler::builder(model).start(&Normal::new(0.0, 2.5)?, &first)?;
-//! let _ = sampler.run(batches, &mut ())?;
+//! sampler.run(batches, &mut ())?;
 //! if cluster.rank() == 0 {
 //!     println!("{}", sampler.draws()?.summary());
 //! }

@@ -26,9 +26,9 @@ const OTHER_FORMATS: [(&[u8], &str); 8] = [
     (b"\0\0\xfe\xff", "UTF-32"),
 ];
 
-fn peek(mut input: Input<'_>) -> io::Result<(Vec<u8>, Input<'_>)> {
+fn peek(mut input: Input<'_>) -> Result<(Vec<u8>, Input<'_>), Problem> {
     let mut start = Vec::new();
-    input.by_ref().take(16).read_to_end(&mut start)?;
+    input.by_ref().take(16).read_to_end(&mut start).map_err(unreadable)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
 }
 
@@ -122,15 +122,14 @@ pub(super) fn line_too_long() -> io::Error {
     })
 }
 
-impl From<io::Error> for Problem {
-    fn from(error: io::Error) -> Self {
-        error.downcast().unwrap_or_else(|error| Self::Unreadable { reason: error.to_string() })
-    }
+/// The problem behind a reader's error.
+pub(super) fn unreadable(error: io::Error) -> Problem {
+    error.downcast().unwrap_or_else(|error| Problem::Unreadable { reason: error.to_string() })
 }
 
 /// Appends one line to `bytes`; false at the end.
 pub(super) fn read_line(text: &mut impl BufRead, bytes: &mut Vec<u8>) -> Result<bool, Problem> {
-    Ok(text.read_until(b'\n', bytes)? > 0)
+    Ok(text.read_until(b'\n', bytes).map_err(unreadable)? > 0)
 }
 
 /// A field without its padding. Bytes that are not UTF-8 are taken as Windows-1252, which can

@@ -2,7 +2,6 @@
 
 use std::borrow::Borrow;
 use std::cell::{Cell, RefCell};
-use std::ops::ControlFlow;
 
 use super::data::{AllBatches, OneBatch};
 use super::engine::Engine;
@@ -84,8 +83,8 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         Ok(self.report.insert(report).clone())
     }
 
-    /// Calls [`update`](Self::update) for each batch, and tells `observer` of each. Returns `Break`
-    /// if the observer stopped the run, which can then be continued.
+    /// Calls [`update`](Self::update) for each batch, and tells `observer` of each. If the observer
+    /// stops the run, the remaining batches are unread, and another call can continue with them.
     ///
     /// # Errors
     /// The first error from `batches` or from an update. The batches before it stay taken.
@@ -93,13 +92,13 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         &mut self,
         batches: impl IntoIterator<Item = Result<T>>,
         observer: &mut impl Observer,
-    ) -> Result<ControlFlow<()>> {
+    ) -> Result<()> {
         for batch in batches {
             if observer.on_stage(&self.update(batch?.borrow())?).is_break() {
-                return Ok(ControlFlow::Break(()));
+                break;
             }
         }
-        Ok(ControlFlow::Continue(()))
+        Ok(())
     }
 
     /// Makes the posterior exact, up to Monte Carlo error, by reading all the data again.

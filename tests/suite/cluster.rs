@@ -155,7 +155,7 @@ fn a_users_model_stays_in_step_on_unlike_ranks() {
         let builder =
             builder.proposal(every_proposal().remove(proposal)).blocks(blocks).draws(4_000);
         let mut sampler = builder.start(&unit_prior(), &batches.next().unwrap().unwrap()).unwrap();
-        assert!(sampler.run(batches, &mut ()).unwrap().is_continue());
+        sampler.run(batches, &mut ()).unwrap();
         assert_moments(&sampler.draws().unwrap(), &exact(&rows).means, &exact(&rows).sds, 100.0);
 
         let broken: &[Row] =

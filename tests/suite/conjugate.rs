@@ -170,6 +170,20 @@ fn default_follows_data_that_contradict_the_past() {
 }
 
 #[test]
+fn slice_sampling_finds_its_own_way_in_many_dimensions() {
+    let (model, rows) = (KnownNoise { size: 60, has_gradient: false }, simulate(60, 3, 8));
+    let sampler =
+        RecursiveSampler::builder(model).draws(2_000).start(&unit_prior(), &rows).unwrap();
+    let Exact { means, sds, .. } = exact(&rows);
+    assert_moments(
+        &sampler.draws().unwrap(),
+        &means,
+        &sds,
+        sampler.last_report().unwrap().ess.unwrap() / 2.0,
+    );
+}
+
+#[test]
 fn many_dimensions_without_gradients_fall_back_to_blocks() {
     let (model, rows) = (KnownNoise { size: 60, has_gradient: false }, simulate(60, 2, 7));
     let names = predictor_names(60);

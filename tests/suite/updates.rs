@@ -97,12 +97,12 @@ fn an_observer_stops_a_run_that_can_then_go_on() {
     let mut until_third = |report: &StageReport| {
         if report.stage == 3 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     };
-    assert!(stopped.run(&mut rest, &mut until_third).unwrap().is_break());
+    stopped.run(&mut rest, &mut until_third).unwrap();
     assert_eq!((stopped.batches(), rest.len()), (3, 3));
     // Looking at the draws on the way changes nothing either.
     stopped.draws().unwrap();
-    assert!(stopped.run(rest, &mut ()).unwrap().is_continue());
-    assert!(unbroken.run(batches[1..].iter().map(Ok), &mut ()).unwrap().is_continue());
+    stopped.run(rest, &mut ()).unwrap();
+    unbroken.run(batches[1..].iter().map(Ok), &mut ()).unwrap();
     assert_eq!(stopped.draws().unwrap(), unbroken.draws().unwrap());
 }
 

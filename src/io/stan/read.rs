@@ -263,8 +263,11 @@ impl Chains {
         };
         let values = Array2::from_shape_vec((self.lengths.iter().sum(), names.len()), self.values)
             .expect("whole rows were read");
-        let chains =
-            if self.lengths.iter().all(|&length| length == first) { self.lengths.len() } else { 1 };
+        let chains = if first > 0 && self.lengths.iter().all(|&length| length == first) {
+            self.lengths.len()
+        } else {
+            1
+        };
         Draws::new(names, values)?.with_chains(chains)
     }
 }

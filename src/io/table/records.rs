@@ -5,7 +5,7 @@ use std::io::{self, Read};
 use csv::{ByteRecord, Reader, ReaderBuilder};
 
 use crate::io::Problem;
-use crate::io::text::{BUFFER_BYTES, MAX_LINE_BYTES, decode, line_too_long};
+use crate::io::text::{BUFFER_BYTES, MAX_LINE_BYTES, decode, line_too_long, unreadable};
 
 pub(super) const MAX_COLUMNS: usize = 100_000;
 
@@ -78,7 +78,7 @@ pub(super) fn is_blank(field: &[u8]) -> bool {
 
 fn problem(error: csv::Error) -> Problem {
     match error.into_kind() {
-        csv::ErrorKind::Io(error) => error.into(),
+        csv::ErrorKind::Io(error) => unreadable(error),
         other => Problem::Unreadable { reason: format!("{other:?}") },
     }
 }
