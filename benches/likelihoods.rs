@@ -16,12 +16,14 @@ use support::species::Landscape;
 
 const POINTS: usize = 256;
 
+type PlainLoop<'a> = &'a dyn Fn(&[f64]) -> f64;
+
 fn measure<L: Likelihood>(
     criterion: &mut Criterion,
     name: &str,
     model: &L,
     batch: &L::Batch,
-    plain: Option<&dyn Fn(&[f64]) -> f64>,
+    plain: Option<PlainLoop<'_>>,
 ) {
     let (mut generator, width) = (Generator::new(1), model.parameters().len());
     // The last parameter is positive in some models.

@@ -11,6 +11,7 @@ use std::time::Instant;
 
 use spprb::{Error, Result};
 
+type Part = fn() -> Result<()>;
 type Work<'a> = &'a mut (dyn FnMut() -> Result<()> + Send);
 
 /// The shortest time, in seconds, of each piece of work on its number of threads.
@@ -43,7 +44,7 @@ fn show(what: &str, [first, second]: [f64; 2]) {
 fn main() -> Result<()> {
     let wanted: Vec<String> =
         std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();
-    let parts: [(&str, fn() -> Result<()>); 6] = [
+    let parts: [(&str, Part); 6] = [
         ("kernels", kernels::against_scalar_loops),
         ("smoothing", kernels::smoothing),
         ("threads", scaling::threads),

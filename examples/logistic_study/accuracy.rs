@@ -78,7 +78,8 @@ impl Experiment {
 }
 
 /// Each method with its trials.
-type Results = Vec<(Method, Vec<Trial>)>;
+type Results = Vec<Entry>;
+type Entry = (Method, Vec<Trial>);
 
 pub fn run(study: &Study) -> Result<()> {
     let design = LogisticDesign::simulate(6, 380, study.seed)?;
@@ -165,7 +166,7 @@ fn report(study: &Study, results: &Results) -> Result<()> {
 }
 
 /// The default with the regularized KDEs, and the default with the diagonal ones.
-fn families(results: &Results) -> [(&'static str, Vec<&(Method, Vec<Trial>)>); 2] {
+fn families(results: &Results) -> [(&'static str, Vec<&Entry>); 2] {
     let without = |left_out: fn(Method) -> bool| {
         results.iter().filter(|result| !left_out(result.0)).collect()
     };

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 use super::batch::check_column;
 use super::prediction::predict;
-use super::terms::Terms;
+use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
 use crate::math::linalg::{product, rows};
 use crate::math::parallel;
@@ -32,17 +32,7 @@ pub struct LinearRegression {
 }
 
 impl LinearRegression {
-    /// A model with an intercept and the named predictors.
-    pub fn new(predictors: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { terms: Terms::new(predictors) }
-    }
-
-    /// Leaves the intercept out.
-    #[must_use]
-    pub fn without_intercept(mut self) -> Self {
-        self.terms.intercept = false;
-        self
-    }
+    constructors!();
 
     /// Predicts a new row, with central intervals of probability `level`.
     ///

@@ -6,7 +6,7 @@ use pulp::Simd;
 use super::batch::check_column;
 use super::glm_kernel::{self, Family};
 use super::prediction::predict;
-use super::terms::Terms;
+use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
 use crate::math::scalar::softplus;
 use crate::math::simd::exp_without_overflow_check;
@@ -32,17 +32,7 @@ pub struct LogisticRegression {
 }
 
 impl LogisticRegression {
-    /// A model with an intercept and the named predictors.
-    pub fn new(predictors: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { terms: Terms::new(predictors) }
-    }
-
-    /// Leaves the intercept out.
-    #[must_use]
-    pub fn without_intercept(mut self) -> Self {
-        self.terms.intercept = false;
-        self
-    }
+    constructors!();
 
     /// Predicts a new row, with central intervals of probability `level`. The mean is the
     /// probability of a 1.

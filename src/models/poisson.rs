@@ -7,7 +7,7 @@ use rand::RngExt;
 use super::batch::check_column;
 use super::glm_kernel::{self, Family};
 use super::prediction::predict;
-use super::terms::Terms;
+use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
 use crate::math::scalar::sorted;
 use crate::math::simd::exp;
@@ -33,17 +33,7 @@ pub struct PoissonRegression {
 }
 
 impl PoissonRegression {
-    /// A model with an intercept and the named predictors.
-    pub fn new(predictors: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { terms: Terms::new(predictors) }
-    }
-
-    /// Leaves the intercept out.
-    #[must_use]
-    pub fn without_intercept(mut self) -> Self {
-        self.terms.intercept = false;
-        self
-    }
+    constructors!();
 
     /// Predicts a new row, with central intervals of probability `level`. The mean is the
     /// expected count; the observation's interval comes from one simulated count per draw.

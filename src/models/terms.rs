@@ -106,3 +106,21 @@ impl Terms {
         Ok(apply(coefficients, row.view()))
     }
 }
+
+/// The constructors of a model whose only field is `terms`.
+macro_rules! constructors {
+    () => {
+        /// A model with an intercept and the named predictors.
+        pub fn new(predictors: impl IntoIterator<Item = impl Into<String>>) -> Self {
+            Self { terms: Terms::new(predictors) }
+        }
+
+        /// Leaves the intercept out.
+        #[must_use]
+        pub fn without_intercept(mut self) -> Self {
+            self.terms.intercept = false;
+            self
+        }
+    };
+}
+pub(super) use constructors;

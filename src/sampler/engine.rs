@@ -11,7 +11,7 @@ use super::density::Density;
 use super::fingerprint::Fingerprint;
 use super::first_stage::FirstStage;
 use super::particles::{self, Drift};
-use super::state::{Carried, History, Purpose, State};
+use super::state::{Carried, History, Purpose, State, Step};
 use crate::math::linalg::gather;
 use crate::proposal::frame::Frame;
 use crate::proposal::sampling::{Effort, Pilot, sample};
@@ -100,7 +100,7 @@ impl Engine {
             add_new_kinds(&mut history.warnings, warnings);
             report.residual = Some(residual);
             let log_mass = summary.log_mass;
-            (Carried::Summary(summary, None), Some(log_mass))
+            (Carried::Summary(Box::new(summary), None), Some(log_mass))
         } else {
             let draws = self.coordinate_draws(chains.points)?;
             self.check_proposal(proposal, &draws)?;
@@ -157,37 +157,18 @@ impl Engine {
         let mut report = StageReport { rows, ..StageReport::default() };
         let design =
             self.design(proposal.as_polynomial(), &density, &state.carried.frame().mean)?;
-        let step = match (design, &state.carried) {
-            (Some(design), carried) => {
-                summarize(&design, carried, &density, &mut report, &mut generator)?
+        let step = match design {
+            Some(design) => {
+                summarize(&design, &state.carried, &density, &mut report, &mut generator)?
             }
-            (None, carried) => {
-                let mut warnings = Vec::new();
-                let singles: Vec<Vec<usize>>;
-                let mut blocks = &self.blocks;
-                if proposal.as_polynomial().is_some() {
-                    let dimension = self.parameters.dimension();
-                    warnings.push(Warning::BlockedFallback { dimension: dimension as u64 });
-                    singles = (0..dimension).map(|index| vec![index]).collect();
-                    blocks = if blocks.len() > 1 { blocks } else { &singles };
-                }
-                let Carried::Particles(draws, drift) = carried else {
-                    return Err(crate::Error::invalid_argument(
-                        "the gradient",
-                        "missing for this batch",
-                        "given for every batch, or for none",
-                    ));
+            None => {
+                let stage = particles::Stage {
+                    density: &density,
+                    proposal,
+                    blocks: &self.blocks,
+                    count: history.draws,
                 };
-                let stage =
-                    particles::Stage { density: &density, proposal, blocks, count: history.draws };
-                stage
-                    .run(draws, drift, &mut report, &mut generator)?
-                    .map(|(points, drift, more)| {
-                        warnings.extend(more);
-                        self.coordinate_draws(points)
-                            .map(|draws| (Carried::Particles(draws, drift), warnings))
-                    })
-                    .transpose()?
+                stage.run(&state.carried, &mut report, &mut generator)?
             }
         };
         report.evaluations = density.evaluations();
@@ -215,9 +196,9 @@ impl Engine {
             (None, Carried::Particles(draws, _)) => draws.values(),
             (None, Carried::Summary(density, _)) => {
                 let mut generator = state.history.generator(Purpose::Draws);
-                let pilot = Pilot::explore(density, density.drawing_frame(), &mut generator)?;
+                let pilot = Pilot::explore(&**density, density.drawing_frame(), &mut generator)?;
                 drawn = sample(
-                    density,
+                    &**density,
                     &pilot,
                     state.history.draws,
                     Effort::CHEAP_CALLS,
@@ -243,10 +224,10 @@ fn summarize(
     batch: &Density<'_>,
     report: &mut StageReport,
     generator: &mut Generator,
-) -> Result<Option<(Carried, Vec<Warning>)>> {
+) -> Result<Step> {
     let normal;
     let (previous, drift) = match carried {
-        Carried::Summary(density, drift) => (density, drift.clone()),
+        Carried::Summary(density, drift) => (&**density, drift.clone()),
         Carried::Particles(draws, drift) => {
             normal = LogDensity::normal(drift.frame.clone());
             let z = generator.standard_normals(draws.len(), drift.frame.dimension());
@@ -261,5 +242,5 @@ fn summarize(
     report.residual = Some(residual);
     report.log_predictive = Some(density.log_mass - previous.log_mass);
     let drift = drift.map(|drift| drift.moved_to(density.frame.clone()));
-    Ok((!is_empty).then_some((Carried::Summary(density, drift), warnings)))
+    Ok((!is_empty).then_some((Carried::Summary(Box::new(density), drift), warnings)))
 }

@@ -77,7 +77,7 @@ impl Engine {
         }
         history.log_evidence = prior.log_mass(&self.parameters).map(|mass| drawn.log_mass - mass);
         let carried = match summary.filter(|_| proposal.as_polynomial().is_some()) {
-            Some(summary) => Carried::Summary(summary, None),
+            Some(summary) => Carried::Summary(Box::new(summary), None),
             None => {
                 let frame = Frame::of_points(drawn.points.view()).unwrap_or_else(|| start.clone());
                 Carried::Particles(

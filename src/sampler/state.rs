@@ -14,9 +14,12 @@ use crate::{Draws, Generator, Warning};
 #[derive(Debug, Clone)]
 pub(super) enum Carried {
     /// The drift is the error of the imported draws that the summary started from, if it did.
-    Summary(LogDensity, Option<Drift>),
+    Summary(Box<LogDensity>, Option<Drift>),
     Particles(Draws, Drift),
 }
+
+/// What a stage hands on, with the warnings that it raised; `None` if its batch held no information.
+pub(super) type Step = Option<(Carried, Vec<Warning>)>;
 
 /// The result of refining, which stands until the next batch.
 #[derive(Debug, Clone)]

@@ -52,7 +52,7 @@ fn every_support_has_the_right_posterior() {
     sampler.update(&batch).unwrap();
     let draws = sampler.draws().unwrap();
     // Dirichlet(22, 13, 4); N(-+4/3, 1/3), which the order hardly touches; and a scaled Beta(13, 7).
-    let marginals: [(&str, (f64, f64), &dyn Fn(f64) -> f64); 4] = [
+    let marginals: [(_, _, &dyn Fn(f64) -> f64); 4] = [
         ("a", (0.0, 1.0), &|x| 21.0 * x.ln() + 16.0 * (1.0 - x).ln()),
         ("c", (0.0, 1.0), &|x| 3.0 * x.ln() + 34.0 * (1.0 - x).ln()),
         ("low", (-6.0, 3.0), &|x| log_normal(x, -4.0 / 3.0, 3f64.powf(-0.5))),

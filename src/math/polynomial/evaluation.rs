@@ -38,7 +38,8 @@ impl WithSimd for Evaluation<'_> {
             let (mut parent, mut next) = (0, 1);
             for out in rows_mut(&mut result).skip(1) {
                 let mut total = zeros;
-                for _ in parent..next {
+                let first_child = next;
+                while parent < first_child {
                     let (factor, later) = (parents[parent], &variables[highest[parent]..]);
                     let mut sum = zeros;
                     for (variable, &coefficient) in later.iter().zip(&coefficients[next..]) {

@@ -276,7 +276,7 @@ impl StoredState {
         });
         let carried = match carried {
             StoredCarried::Summary(summary, drift) => Carried::Summary(
-                summary.restore(dimension)?,
+                Box::new(summary.restore(dimension)?),
                 drift.map(|drift| drift.restore(dimension)).transpose()?,
             ),
             StoredCarried::Particles(points, drift) => {

@@ -12,10 +12,11 @@ pub(super) use mixing::Mixing;
 
 use super::StageReport;
 use super::density::Density;
+use super::state::{Carried, Step};
 use crate::proposal::Proposal;
 use crate::proposal::summary::has_wall;
 use crate::proposal::target::forbidden;
-use crate::{Draws, Generator, Result, Warning};
+use crate::{Draws, Error, Generator, Result, Warning};
 
 /// Below this many effective draws, one stage's error alone is about KS 0.05.
 const LOW_ESS: f64 = 300.0;
@@ -37,14 +38,42 @@ struct Chain {
 }
 
 impl Stage<'_> {
-    /// The new draws with their error and warnings, or `None` if the batch holds no information.
+    /// Moves the carried draws to the next posterior.
     pub(super) fn run(
+        &self,
+        carried: &Carried,
+        report: &mut StageReport,
+        generator: &mut Generator,
+    ) -> Result<Step> {
+        let Carried::Particles(draws, drift) = carried else {
+            return Err(Error::invalid_argument(
+                "the gradient",
+                "missing for this batch",
+                "given for every batch, or for none",
+            ));
+        };
+        if self.proposal.as_polynomial().is_none() {
+            return self.advance(draws, drift, report, generator);
+        }
+        // The default is here only with many parameters, where no joint proposal is ever accepted.
+        let dimension = draws.names().len();
+        let singles: Vec<Vec<usize>> = (0..dimension).map(|index| vec![index]).collect();
+        let fallback =
+            Stage { blocks: if self.blocks.len() > 1 { self.blocks } else { &singles }, ..*self };
+        let mut step = fallback.advance(draws, drift, report, generator)?;
+        if let Some((_, warnings)) = &mut step {
+            warnings.insert(0, Warning::BlockedFallback { dimension: dimension as u64 });
+        }
+        Ok(step)
+    }
+
+    fn advance(
         &self,
         draws: &Draws,
         drift: &Drift,
         report: &mut StageReport,
         generator: &mut Generator,
-    ) -> Result<Option<(Array2<f64>, Drift, Vec<Warning>)>> {
+    ) -> Result<Step> {
         let fitted = self.proposal.fit(draws)?;
         let proposed = joint::Proposed::new(&*fitted, self.density, self.count, generator)?;
         // These draws will respect a wall, but the next smoothing of them will not.
@@ -77,6 +106,6 @@ impl Stage<'_> {
         report.log_predictive = proposed.log_predictive();
         (report.acceptance, report.ess, report.distinct) =
             (Some(acceptance), Some(ess), Some(distinct));
-        Ok(Some((points, drift, warnings)))
+        Ok(Some((Carried::Particles(Draws::new(draws.names(), points)?, drift), warnings)))
     }
 }
