@@ -95,20 +95,7 @@ pub trait Likelihood: Sync {
         points: ArrayView2<'_, f64>,
         batch: &Self::Batch,
     ) -> Result<Option<Gradients>> {
-        let results = map_points(points, |theta| {
-            let mut gradient = vec![0.0; theta.len()];
-            self.gradient(theta, batch, &mut gradient).map(|value| (value, gradient))
-        });
-        let mut values = Array1::zeros(points.nrows());
-        let mut gradients = Array2::zeros(points.dim());
-        for (index, result) in results.into_iter().enumerate() {
-            let Some((value, gradient)) = result else {
-                return Ok(None);
-            };
-            values[index] = value;
-            gradients.row_mut(index).assign(&Array1::from(gradient));
-        }
-        Ok(Some((values, gradients)))
+        Ok(gradient_by_point(points, |theta, gradient| self.gradient(theta, batch, gradient)))
     }
 
     /// A cache that starts at `theta` and re-evaluates only what a block changes. With `None`, as
@@ -160,6 +147,24 @@ pub trait ProcessGroup {
     fn faulty_rank(&self) -> Option<usize> {
         None
     }
+}
+
+/// [`Likelihood::gradient_many`] from a function like [`Likelihood::gradient`].
+pub(crate) fn gradient_by_point(
+    points: ArrayView2<'_, f64>,
+    at: impl Fn(&[f64], &mut [f64]) -> Option<f64> + Sync,
+) -> Option<Gradients> {
+    let results = map_points(points, |theta| {
+        let mut gradient = vec![0.0; theta.len()];
+        at(theta, &mut gradient).map(|value| (value, gradient))
+    });
+    let (mut values, mut gradients) = (Array1::zeros(points.nrows()), Array2::zeros(points.dim()));
+    for (index, result) in results.into_iter().enumerate() {
+        let (value, gradient) = result?;
+        values[index] = value;
+        gradients.row_mut(index).assign(&Array1::from(gradient));
+    }
+    Some((values, gradients))
 }
 
 fn map_points<T: Send>(points: ArrayView2<'_, f64>, at: impl Fn(&[f64]) -> T + Sync) -> Vec<T> {

@@ -51,11 +51,11 @@ fn pick<T: Copy>(options: &[T], generator: &mut Generator) -> T {
 
 impl Case {
     /// Any 24 consecutive seeds give every family with every fault.
-    pub fn simulate(seed: u64) -> Result<Self> {
+    pub fn simulate(seed: u64, is_wide: bool) -> Result<Self> {
         let family = [Family::Logistic, Family::Poisson, Family::Linear][seed as usize % 3];
         let fault = FAULTS[seed as usize % 8];
         let generator = &mut Generator::new(seed);
-        let predictors = generator.random_range(2..=15);
+        let predictors = generator.random_range(if is_wide { 20..=48 } else { 2..=15 });
         let (batch, rows) = pick(
             &[
                 (1, 300),
@@ -68,7 +68,7 @@ impl Case {
             ],
             generator,
         );
-        let first = batch.max(pick(&[2, 5, 10], generator) * (predictors + 2));
+        let first = batch.max(pick(&[2, 5, 10], generator) * (predictors + 2)).min(2 * rows / 3);
 
         let mut x =
             Array2::from_shape_simple_fn((rows, predictors), || generator.standard_normal());

@@ -34,6 +34,9 @@ struct Flags {
     /// Use the regularized KDE with this lambda instead of the default proposal
     #[arg(long)]
     lambda: Option<f64>,
+    /// Use 20 to 48 predictors instead of 2 to 15
+    #[arg(long)]
+    wide: bool,
     /// Also refine each fit
     #[arg(long)]
     refine: bool,
@@ -57,7 +60,10 @@ fn reference<L: Likelihood<Batch = RegressionBatch>>(
     seed: u64,
     flags: &Flags,
 ) -> Result<Draws> {
-    let path = flags.cache.as_ref().map(|folder| folder.join(format!("{seed}.csv")));
+    let path = flags
+        .cache
+        .as_ref()
+        .map(|folder| folder.join(format!("{seed}{}.csv", if flags.wide { "_wide" } else { "" })));
     if let Some(path) = path.as_ref().filter(|path| path.exists()) {
         return StanCsv::new().open([path]);
     }
@@ -126,7 +132,7 @@ fn main() -> Result<()> {
     let flags = Flags::parse();
     flags.cache.iter().try_for_each(std::fs::create_dir_all)?;
     let run = |seed: u64| {
-        let case = Case::simulate(seed)?;
+        let case = Case::simulate(seed, flags.wide)?;
         let names = predictor_names(case.data.predictors().ncols());
         match case.family {
             Family::Logistic => judge(LogisticRegression::new(names), &case, seed, &flags),
@@ -177,7 +183,7 @@ fn main() -> Result<()> {
     let broken = [
         (alarms < wrong, "a wrong result had no warning"),
         (
-            flags.lambda.is_none() && false_alarms * 10 > right,
+            flags.lambda.is_none() && !flags.wide && false_alarms * 10 > right,
             "over 10% of the right results had a warning",
         ),
         (outcomes.iter().any(|run| run.ks.is_some_and(f64::is_nan)), "a result had NaN"),

@@ -8,11 +8,12 @@ use std::ops::Range;
 use ndarray::{Array1, ArrayView2};
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
-use super::RegressionBatch;
 use super::terms::Terms;
-use crate::Result;
+use super::{RegressionBatch, glm_products};
+use crate::likelihood::gradient_by_point;
 use crate::math::parallel;
 use crate::math::simd::{add_scaled, add_scaled_with, dot_with, lanes, lanes_mut};
+use crate::{Gradients, Result};
 
 /// One family's log-likelihood, kept as two running totals in each lane.
 pub(super) trait Family: Copy + Sync {
@@ -29,6 +30,8 @@ const ROWS_PER_FLUSH: usize = 1000;
 const WIDTH: usize = 4;
 /// Below this, lanes of rows waste less than lanes of points.
 const FEW_POINTS: usize = 12;
+/// From this many coefficients, matrix products give many values faster than lanes of points do.
+const MANY_TERMS: usize = 48;
 /// Points times rows in one thread's task: some tens of microseconds.
 const WORK_PER_TASK: usize = 50_000;
 /// Less work than this is done before another thread has woken.
@@ -48,10 +51,13 @@ pub(super) fn values<F: Family>(
     if batch.is_empty() || points.is_empty() {
         return Ok(values.into());
     }
+    let few = values.len() < FEW_POINTS;
+    if !few && terms.len() >= MANY_TERMS {
+        return Ok(glm_products::evaluate(family, terms, points, batch, false).0);
+    }
     let points = points.as_standard_layout();
     let points = points.as_slice().expect("standard layout");
     let (model, width) = (Model { family, terms, batch }, terms.len());
-    let few = values.len() < FEW_POINTS;
     let run = |(out, points): (&mut [f64], &[f64])| {
         if few {
             for (out, theta) in out.iter_mut().zip(points.chunks(width)) {
@@ -71,6 +77,21 @@ pub(super) fn values<F: Family>(
     let task = if values.len() * (batch.len() + 20) < WORTH_THREADS { values.len() } else { task };
     parallel::share(values.chunks_mut(task).zip(points.chunks(task * width)), run);
     Ok(values.into())
+}
+
+/// The log-likelihood and its gradient at each row of `points`.
+pub(super) fn gradients<F: Family>(
+    family: F,
+    terms: &Terms,
+    points: ArrayView2<'_, f64>,
+    batch: &RegressionBatch,
+) -> Result<Option<Gradients>> {
+    terms.check_shapes(points, 0, batch)?;
+    Ok(if points.nrows() < FEW_POINTS || terms.len() == 0 {
+        gradient_by_point(points, |theta, out| Some(gradient(family, terms, theta, batch, out)))
+    } else {
+        Some(glm_products::evaluate(family, terms, points, batch, true))
+    })
 }
 
 /// Adds the gradient at `theta` to `gradient`, and returns the log-likelihood; NaN if the shapes
@@ -181,7 +202,7 @@ struct OnePoint<'a, F> {
 }
 
 /// Rows whose linear predictors and slopes stay in the first-level cache.
-const TILE: usize = 512;
+pub(super) const TILE: usize = 512;
 
 /// Aligned, so that no vector straddles two cache lines.
 #[repr(align(64))]
@@ -205,9 +226,7 @@ impl<F: Family> WithSimd for OnePoint<'_, F> {
             for (&slope, column) in slopes.iter().zip(columns.chunks(count)).chain(offset) {
                 add_scaled_with(simd, eta, slope, &column[rows.clone()]);
             }
-            let (y, whole) = (&batch.response[rows.clone()], eta.len() - eta.len() % S::F64_LANES);
-            value += replace_by_slopes(simd, self.model.family, &mut eta[..whole], y);
-            value += replace_by_slopes(Scalar, self.model.family, &mut eta[whole..], &y[whole..]);
+            value += replace_by_slopes(simd, self.model.family, eta, &batch.response[rows.clone()]);
             if let Some(gradient) = &mut self.gradient {
                 let (own, others) = gradient.split_at_mut(usize::from(terms.intercept));
                 own.iter_mut().for_each(|sum| *sum += dot_with(simd, eta, &[1.0; TILE]));
@@ -220,9 +239,21 @@ impl<F: Family> WithSimd for OnePoint<'_, F> {
     }
 }
 
-/// Returns the rows' log-likelihood, and leaves its slopes in `eta`.
+/// Returns the log-likelihood of at most a tile of rows, and leaves its slopes in `eta`.
 #[inline(always)]
-fn replace_by_slopes<S: Simd, F: Family>(simd: S, _: F, eta: &mut [f64], y: &[f64]) -> f64 {
+pub(super) fn replace_by_slopes<S: Simd, F: Family>(
+    simd: S,
+    family: F,
+    eta: &mut [f64],
+    y: &[f64],
+) -> f64 {
+    let (head, tail) = eta.split_at_mut(eta.len() - eta.len() % S::F64_LANES);
+    in_whole_vectors(simd, family, head, y)
+        + in_whole_vectors(Scalar, family, tail, &y[head.len()..])
+}
+
+#[inline(always)]
+fn in_whole_vectors<S: Simd, F: Family>(simd: S, _: F, eta: &mut [f64], y: &[f64]) -> f64 {
     let mut totals = [simd.splat_f64s(0.0); 2];
     for (eta, y) in S::as_mut_simd_f64s(eta).0.iter_mut().zip(S::as_simd_f64s(y).0) {
         *eta = F::add_row(simd, *eta, *y, &mut totals);

@@ -1,16 +1,16 @@
 //! Linear regression with unknown sigma.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
 
 use super::batch::check_column;
 use super::prediction::predict;
 use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
-use crate::math::linalg::{product, rows};
+use crate::math::linalg::{product, rows, rows_mut, squared_lengths};
 use crate::math::parallel;
 use crate::math::scalar::{HALF_LN_TAU, bisect, normal_cdf};
 use crate::math::simd::{add_scaled, dot, maximum};
-use crate::{Draws, Likelihood, Parameters, Result};
+use crate::{Draws, Gradients, Likelihood, Parameters, Result};
 
 /// Points in one thread's task.
 const POINTS_PER_TASK: usize = 2048;
@@ -72,13 +72,19 @@ impl LinearRegression {
         batch: &'a RegressionBatch,
     ) -> (ArrayView2<'a, f64>, ArrayView1<'a, f64>) {
         let triangle = batch.triangle.get_or_init(|| triangle(batch));
-        let (first, last) = (usize::from(!self.terms.intercept), triangle.ncols() - 1);
-        (triangle.slice(s![.., first..last]), triangle.column(last))
+        let (first, last) = (usize::from(!self.terms.intercept), triangle.nrows() - 1);
+        (triangle.slice(s![first..last, ..]).reversed_axes(), triangle.row(last))
+    }
+
+    /// Those residuals, one row for each point.
+    fn residuals(&self, points: ArrayView2<'_, f64>, batch: &RegressionBatch) -> Array2<f64> {
+        let (matrix, target) = self.reduced(batch);
+        product(points.slice(s![.., ..self.terms.len()]), matrix.t()) - target
     }
 }
 
-/// The factor R of the QR decomposition of [1, predictors, response - offset], by modified
-/// Gram-Schmidt. Cross products would lose half the digits on unscaled predictors.
+/// The factor R, transposed, of the QR decomposition of [1, predictors, response - offset], by
+/// modified Gram-Schmidt. Cross products would lose half the digits on unscaled predictors.
 fn triangle(batch: &RegressionBatch) -> Array2<f64> {
     let mut response = batch.response.clone();
     add_scaled(&mut response, -1.0, batch.offset.as_deref().unwrap_or_default());
@@ -92,7 +98,7 @@ fn triangle(batch: &RegressionBatch) -> Array2<f64> {
         triangle[[i, i]] = norm;
         for (j, column) in later.iter_mut().enumerate().filter(|_| norm > 0.0) {
             let overlap = dot(pivot, column) / norm;
-            triangle[[i, i + 1 + j]] = overlap;
+            triangle[[i + 1 + j, i]] = overlap;
             add_scaled(column, -overlap / norm, pivot);
         }
     }
@@ -135,15 +141,13 @@ impl Likelihood for LinearRegression {
         if batch.is_empty() {
             return Ok(values.into());
         }
-        let ((matrix, target), width) = (self.reduced(batch), self.terms.len());
         let run = |(task, out): (usize, &mut [f64])| {
             let points =
                 points.slice(s![task * POINTS_PER_TASK..task * POINTS_PER_TASK + out.len(), ..]);
-            let residuals = product(points.slice(s![.., ..width]), matrix.t()) - target;
-            for ((out, residual), &sigma) in
-                out.iter_mut().zip(rows(&residuals)).zip(points.column(width))
+            let squares = squared_lengths(&self.residuals(points, batch));
+            for ((out, squares), &sigma) in
+                out.iter_mut().zip(squares).zip(points.column(self.terms.len()))
             {
-                let squares = residual.iter().map(|residual| residual * residual).sum();
                 *out = normal_log_likelihood(batch.len(), squares, sigma);
             }
         };
@@ -152,21 +156,37 @@ impl Likelihood for LinearRegression {
     }
 
     fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
-        let width = self.terms.len();
+        let point = ArrayView1::from(theta).insert_axis(Axis(0));
+        let found = self.gradient_many(point, batch).ok().flatten();
+        Some(found.filter(|_| out.len() == theta.len()).map_or(f64::NAN, |(values, gradients)| {
+            out.iter_mut().zip(gradients).for_each(|(sum, slope)| *sum += slope);
+            values[0]
+        }))
+    }
+
+    fn gradient_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Result<Option<Gradients>> {
+        self.terms.check_shapes(points, 1, batch)?;
+        let (mut values, mut gradients) =
+            (Array1::zeros(points.nrows()), Array2::zeros(points.dim()));
         if batch.is_empty() {
-            return Some(0.0);
+            return Ok(Some((values, gradients)));
         }
-        if !self.terms.fits(batch) || theta.len() != width + 1 || out.len() != width + 1 {
-            return Some(f64::NAN);
+        let (residuals, width) = (self.residuals(points, batch), self.terms.len());
+        let slopes = product(residuals.view(), self.reduced(batch).0);
+        for (index, (out, squares)) in
+            rows_mut(&mut gradients).zip(squared_lengths(&residuals)).enumerate()
+        {
+            let sigma = points[[index, width]];
+            values[index] = normal_log_likelihood(batch.len(), squares, sigma);
+            out.iter_mut()
+                .zip(slopes.row(index))
+                .for_each(|(out, slope)| *out = -slope / sigma / sigma);
+            out[width] = (squares / sigma / sigma - batch.len() as f64) / sigma;
         }
-        let ((matrix, target), sigma) = (self.reduced(batch), theta[width]);
-        let mut squares = 0.0;
-        for (row, target) in matrix.rows().into_iter().zip(target) {
-            let residual = target - row.dot(&ArrayView1::from(&theta[..width]));
-            squares += residual * residual;
-            out.iter_mut().zip(row).for_each(|(sum, x)| *sum += x * residual / sigma / sigma);
-        }
-        out[width] = (squares / sigma / sigma - batch.len() as f64) / sigma;
-        Some(normal_log_likelihood(batch.len(), squares, sigma))
+        Ok(Some((values, gradients)))
     }
 }

@@ -10,7 +10,7 @@ use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
 use crate::math::scalar::softplus;
 use crate::math::simd::exp_without_overflow_check;
-use crate::{Draws, Likelihood, Parameters, Result};
+use crate::{Draws, Gradients, Likelihood, Parameters, Result};
 
 /// Logistic regression: `y ~ Bernoulli(1 / (1 + exp(-eta)))`, with
 /// `eta = intercept + x . slopes + offset`.
@@ -84,6 +84,14 @@ impl Likelihood for LogisticRegression {
 
     fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
         Some(glm_kernel::gradient(Bernoulli, &self.terms, theta, batch, out))
+    }
+
+    fn gradient_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Result<Option<Gradients>> {
+        glm_kernel::gradients(Bernoulli, &self.terms, points, batch)
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod batch;
 mod glm_kernel;
+mod glm_products;
 mod linear;
 mod logistic;
 mod poisson;

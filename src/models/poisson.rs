@@ -11,7 +11,7 @@ use super::terms::{Terms, constructors};
 use super::{Prediction, RegressionBatch};
 use crate::math::scalar::sorted;
 use crate::math::simd::exp;
-use crate::{Draws, Generator, Likelihood, Parameters, Result};
+use crate::{Draws, Generator, Gradients, Likelihood, Parameters, Result};
 
 /// Poisson regression: `y ~ Poisson(exp(intercept + x . slopes + offset))`.
 ///
@@ -96,6 +96,15 @@ impl Likelihood for PoissonRegression {
 
     fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
         Some(glm_kernel::gradient(Counts, &self.terms, theta, batch, out) - log_factorials(batch))
+    }
+
+    fn gradient_many(
+        &self,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Result<Option<Gradients>> {
+        let found = glm_kernel::gradients(Counts, &self.terms, points, batch)?;
+        Ok(found.map(|(values, gradients)| (values - log_factorials(batch), gradients)))
     }
 }
 

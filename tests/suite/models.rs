@@ -33,7 +33,7 @@ fn assert_paths_agree(
 ) {
     let has_intercept = model.parameters().names().first().is_some_and(|name| name == "intercept");
     let many = model.log_likelihood_many(points.view(), batch).unwrap();
-    let (with_gradient, _) = model.gradient_many(points.view(), batch).unwrap().unwrap();
+    let (with_gradient, gradients) = model.gradient_many(points.view(), batch).unwrap().unwrap();
     for (index, theta) in points.rows().into_iter().enumerate() {
         let theta = theta.to_vec();
         let row = |row: usize| {
@@ -53,6 +53,10 @@ fn assert_paths_agree(
         for found in [many[index], with_gradient[index], model.log_likelihood(&theta, batch)] {
             assert_relative_eq!(found, expected, epsilon = 0.0, max_relative = 1e-12);
         }
+        let mut single = Array1::zeros(theta.len());
+        model.gradient(&theta, batch, single.as_slice_mut().unwrap());
+        let size = single.fold(0.0f64, |size, slope| size.max(slope.abs()));
+        assert_relative_eq!(gradients.row(index), single.view(), epsilon = 1e-9 * size);
     }
 }
 
@@ -75,8 +79,8 @@ proptest::proptest! {
     #[test]
     fn kernels_agree_with_plain_loops(
         rows in proptest::prop_oneof![1..40usize, 990..2_100usize],
-        width in 0..9usize,
-        count in 1..80usize,
+        width in proptest::prop_oneof![4 => 0..9usize, 1 => 46..52usize],
+        count in 1..120usize,
         size in proptest::prop_oneof![0.01..1.0, 1.0..40.0],
         has_offset: bool,
         seed: u64,

@@ -23,7 +23,7 @@ const WORTH_GRADIENTS: f64 = 1e-4;
 const ROUGH_FIT: f64 = 0.05;
 /// While the residuals that still bear on the posterior exceed this, in nats, the higher terms are
 /// more noise than shape, and would lead the frame astray from stage to stage.
-const UNSTABLE_FIT: f64 = 0.3;
+const UNSTABLE_FIT: f64 = 0.6;
 /// How far below the frame's normal, in nats, a point may be at full weight.
 const FULL_WEIGHT_DEFICIT: f64 = 1.0;
 /// Deeper points are fitted as if they were this deep.

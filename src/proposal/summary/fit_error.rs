@@ -22,11 +22,14 @@ const KS_PER_SHIFT: f64 = 0.4;
 const KS_PER_LOG_SD: f64 = 0.24;
 /// The KS distance per nat of an error that neither shifts nor widens.
 const KS_PER_NAT: f64 = 0.1;
-/// The missed terms are of higher degree than their stand-in, so with distance they grow faster,
-/// by this power of the squared distance. Both figures are calibrated on seeds 0 to 665 of the
-/// `sweep` example.
-const GROWTH_POWER: f64 = 0.7;
-const TYPICAL_SQUARED_TRAVEL: f64 = 5.0;
+/// The missed terms are of higher degree than their stand-in, so they grow faster: by a power of the
+/// squared distance travelled, and by one of the stand-in's own steepening, which shows travel along
+/// the directions that curve. Each is the level at which growth starts, and the power. They are
+/// calibrated on the `sweep` example's seeds below 1000.
+const GROWTH_WITH_TRAVEL: (f64, f64) = (5.0, 0.7);
+const GROWTH_WITH_STEEPENING: (f64, f64) = (5.0, 0.15);
+const MAX_STEEPENING: f64 = 1e4;
+const FEW_DIMENSIONS: f64 = 20.0;
 /// One bad parameter among many counts for at least this share of its own error.
 const WORST_SHARE: f64 = 1.0 / 3.0;
 
@@ -77,14 +80,24 @@ impl FitError {
                 / 2.0;
         let marginals = shifts * KS_PER_SHIFT + log_sds * KS_PER_LOG_SD;
         let dimension = frame.dimension() as f64;
-        let growth = (self.ledger.squared_travel() / dimension.min(TYPICAL_SQUARED_TRAVEL))
-            .max(1.0)
-            .powf(GROWTH_POWER);
+        let growth = self.growth(near.slope.dot(&near.slope).sqrt(), dimension);
         let worst = marginals.fold(0.0f64, |worst, &ks| worst.max(ks));
         let directed = growth * (worst * WORST_SHARE).max(marginals.sum() / dimension);
         let undirected = rest.hypot(self.ledger.remaining().sqrt()) / dimension.sqrt() + cut;
         let estimate = directed + KS_PER_NAT * undirected;
         self.estimated_ks = if estimate < 1.0 { estimate } else { 1.0 };
+    }
+
+    /// How much larger the missed terms are than a stand-in that now has this slope.
+    fn growth(&self, slope: f64, dimension: f64) -> f64 {
+        let beyond = |value: f64, (start, power): (f64, f64)| (value / start).max(1.0).powf(power);
+        let (start, power) = GROWTH_WITH_TRAVEL;
+        let steepening = (slope / self.ledger.remaining().sqrt()).min(MAX_STEEPENING);
+        // Rows in random order move a posterior about one sd along each of its many dimensions.
+        let travel = self.ledger.squared_travel();
+        let unusual = (travel * (FEW_DIMENSIONS / dimension).min(1.0)).max(travel - dimension);
+        beyond(unusual, (start.min(dimension), power))
+            * beyond(if slope > 0.0 { steepening } else { 0.0 }, GROWTH_WITH_STEEPENING)
     }
 
     /// The distance from the earlier summaries' frames, in their sds.
