@@ -62,8 +62,10 @@ pub(super) fn sample(
             && chains.sweeps >= until
             && columns.all(|(from, to)| are_alike(from, to));
     }
+    // Chains this slow can seem settled on one stretch of a ridge, with no time left to leave it.
+    let is_creeping = chains.sweeps - first_sweep > max_sweeps / 2;
     let points = chains.points.slice_move(ndarray::s![..count, ..]);
-    Ok(Sample { points, log_mass, is_reliable: has_mixed && !was_hurried })
+    Ok(Sample { points, log_mass, is_reliable: has_mixed && !was_hurried && !is_creeping })
 }
 
 /// Whether two samples agree in shape, and in their middle halves' widths, which is the keener test.
