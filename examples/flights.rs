@@ -12,7 +12,7 @@ const PREDICTORS: [&str; 6] = ["distance", "hour", "month", "jfk", "lga", "weeke
 
 fn main() -> Result<(), Box<dyn Error>> {
     let table = CsvTable::new("late").predictors(PREDICTORS).batch_size(5_000);
-    let mut batches = read_ahead(table.open(FILE)?);
+    let mut batches = read_ahead(table.open(FILE)?, 32);
     let first = batches.next().ok_or("the file has no rows")??;
 
     let model = LogisticRegression::new(PREDICTORS);

@@ -80,7 +80,7 @@ pub fn long_stream() -> Result<()> {
     Ok(())
 }
 
-/// The flights four times over, in two equal shards, with the same 10,000 rows in a stage either way.
+/// The flights twelve times over, in two equal shards, with the same 10,000 rows in a stage either way.
 pub fn cluster() -> Result<()> {
     if !cfg!(feature = "mpi") {
         println!("cluster: needs --features mpi");
@@ -89,7 +89,10 @@ pub fn cluster() -> Result<()> {
     let (program, folder, lines) =
         (build_example("cluster")?, tempfile::tempdir()?, flights::lines()?);
     std::fs::copy(program, folder.path().join("cluster"))?;
-    std::fs::write(folder.path().join("shard.csv"), lines.concat() + &lines[1..].concat())?;
+    std::fs::write(
+        folder.path().join("shard.csv"),
+        lines.concat() + &lines[1..].concat().repeat(5),
+    )?;
     let on = |ranks: usize| {
         let model = format!(
             "--family logistic --response late --predictors {} --prior-sd 2.5",
@@ -101,6 +104,6 @@ pub fn cluster() -> Result<()> {
         );
         watch("mpirun".as_ref(), &arguments, folder.path()).map(drop)
     };
-    show("1.3 million flights: one rank / two", race(5, [(1, &mut || on(1)), (1, &mut || on(2))])?);
+    show("3.9 million flights: one rank / two", race(5, [(1, &mut || on(1)), (1, &mut || on(2))])?);
     Ok(())
 }

@@ -123,7 +123,7 @@ impl Reading {
             position.replace(after);
             batch
         };
-        read_ahead(steps).filter_map(move |step| step.map(hand_out).transpose())
+        read_ahead(steps, 1).filter_map(move |step| step.map(hand_out).transpose())
     }
 
     fn next(

@@ -35,7 +35,7 @@ pub fn stream<L: Likelihood<Batch: Sized>>(
     convert: fn(RegressionBatch) -> L::Batch,
     seed: u64,
 ) -> Result<Draws> {
-    let mut batches = read_ahead(open(5_000)?).map(|batch| batch.map(convert));
+    let mut batches = read_ahead(open(5_000)?, 32).map(|batch| batch.map(convert));
     let first = batches.next().ok_or_else(|| Error::external("no flights"))??;
     let mut sampler =
         RecursiveSampler::builder(model).seed(seed).start(&Normal::new(0.0, PRIOR_SD)?, &first)?;

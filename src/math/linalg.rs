@@ -84,9 +84,21 @@ pub(crate) fn invert_lower(lower: ArrayView2<'_, f64>) -> Array2<f64> {
     solve_lower(lower, Array2::eye(lower.nrows()).view())
 }
 
+/// A copy in standard layout. For every nth row of a matrix, `ndarray`'s own goes value by value.
+fn standard_copy(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
+    if matrix.is_standard_layout() || matrix.strides()[1] != 1 {
+        return matrix.as_standard_layout().into_owned();
+    }
+    let mut values = Vec::with_capacity(matrix.len());
+    for row in matrix.rows() {
+        values.extend_from_slice(row.to_slice().expect("rows are contiguous"));
+    }
+    Array2::from_shape_vec(matrix.dim(), values).expect("one value for each")
+}
+
 /// `row` subtracted from each row of `matrix`, in standard layout.
 pub(crate) fn subtract_row(matrix: ArrayView2<'_, f64>, row: ArrayView1<'_, f64>) -> Array2<f64> {
-    let mut result = matrix.as_standard_layout().into_owned();
+    let mut result = standard_copy(matrix);
     add_row(&mut result, (-&row).view());
     result
 }

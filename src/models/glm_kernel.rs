@@ -26,8 +26,8 @@ pub(super) trait Family: Copy + Sync {
 
 /// A product of this many factors of at most 2 cannot overflow.
 const ROWS_PER_FLUSH: usize = 1000;
-/// Vectors in flight, enough to hide the latency of `exp`.
-const WIDTH: usize = 4;
+/// Points that half the usual number of vectors can hold.
+const HALF_GROUP: usize = 16;
 /// Below this, lanes of rows waste less than lanes of points.
 const FEW_POINTS: usize = 12;
 /// From this many coefficients, matrix products give many values faster than lanes of points do.
@@ -68,8 +68,10 @@ pub(super) fn values<F: Family>(
                     gradient: None,
                 });
             }
+        } else if out.len() <= HALF_GROUP {
+            Arch::new().dispatch(ManyPoints::<_, 2> { model, points, out });
         } else {
-            Arch::new().dispatch(ManyPoints { model, points, out });
+            Arch::new().dispatch(ManyPoints::<_, 4> { model, points, out });
         }
     };
     let task =
@@ -138,13 +140,14 @@ impl<'a, F> Model<'a, F> {
     }
 }
 
-struct ManyPoints<'a, F> {
+/// `WIDTH` vectors are in flight; four hide the latency of `exp`.
+struct ManyPoints<'a, F, const WIDTH: usize> {
     model: Model<'a, F>,
     points: &'a [f64],
     out: &'a mut [f64],
 }
 
-impl<F: Family> WithSimd for ManyPoints<'_, F> {
+impl<F: Family, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
     type Output = ();
 
     #[inline(always)]

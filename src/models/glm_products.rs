@@ -12,8 +12,8 @@ use crate::math::linalg::{product, rows_mut};
 use crate::math::parallel;
 use crate::math::simd::add_scaled_with;
 
-/// Enough to repay copying each tile of rows.
-const POINTS_PER_TASK: usize = 96;
+/// More points repay copying each tile of rows better, but a small design must still be shared.
+const POINTS_PER_TASK: (usize, usize) = (16, 96);
 
 /// The log-likelihood at each row of `points`, and the gradients, which stay zero unless
 /// `with_gradients`. The shapes must agree.
@@ -25,10 +25,11 @@ pub(super) fn evaluate<F: Family>(
     with_gradients: bool,
 ) -> Gradients {
     let (mut values, mut gradients) = (vec![0.0; points.nrows()], Array2::zeros(points.dim()));
+    let task = (points.nrows() / 4).clamp(POINTS_PER_TASK.0, POINTS_PER_TASK.1);
     let tasks = values
-        .chunks_mut(POINTS_PER_TASK)
-        .zip(gradients.axis_chunks_iter_mut(Axis(0), POINTS_PER_TASK))
-        .zip(points.axis_chunks_iter(Axis(0), POINTS_PER_TASK));
+        .chunks_mut(task)
+        .zip(gradients.axis_chunks_iter_mut(Axis(0), task))
+        .zip(points.axis_chunks_iter(Axis(0), task));
     parallel::share(tasks, |((values, mut gradients), points)| {
         for first in (0..batch.len()).step_by(TILE) {
             let rows = first..batch.len().min(first + TILE);

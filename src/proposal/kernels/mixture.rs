@@ -1,7 +1,9 @@
 //! An equal-weight mixture of normals with one covariance: what both KDEs fit.
 
 use ndarray::{Array1, Array2, ArrayViewMut1, Axis};
-use rand::RngExt;
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
 
 use super::conditional::MixtureConditional;
 use crate::math::linalg::{ROWS_IN_CACHE, add_row, product, rows_mut};
@@ -47,18 +49,20 @@ impl FittedProposal for Mixture {
     fn draw_many(&self, generator: &mut Generator, count: usize, _: usize) -> Array2<f64> {
         let (components, width) = self.centres.dim();
         let centres = self.centres.as_slice().expect("standard layout");
+        // The generator itself would take a fifth of the time that smoothing adds to a stage.
+        let mut quick = Xoshiro256PlusPlus::from_rng(generator);
         let mut points = Array2::zeros((0, width));
         let _ = points.reserve_rows(count);
         while points.nrows() < count {
+            let size = ROWS_IN_CACHE.min(count - points.nrows());
             let noise =
-                generator.standard_normals(ROWS_IN_CACHE.min(count - points.nrows()), width);
+                Array2::from_shape_simple_fn((size, width), || quick.sample(StandardNormal));
             let mut piece = match &self.kernel {
                 Kernel::Diagonal(sds) => noise * sds,
                 Kernel::Full { root, .. } => product(noise.view(), root.t()),
             };
             // Picking first lets the scattered reads overlap.
-            let picks: Vec<usize> =
-                (0..piece.nrows()).map(|_| generator.random_range(0..components)).collect();
+            let picks: Vec<usize> = (0..size).map(|_| quick.random_range(0..components)).collect();
             for (point, pick) in rows_mut(&mut piece).zip(picks) {
                 point.iter_mut().zip(&centres[pick * width..]).for_each(|(x, centre)| *x += centre);
             }

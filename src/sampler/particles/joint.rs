@@ -75,7 +75,7 @@ impl Proposed {
     }
 
     /// Runs the chain from proposal `start`. One picked by its likelihood needs no warm-up.
-    pub(super) fn scan(&self, start: usize, generator: &mut Generator) -> Chain {
+    pub(super) fn scan(mut self, start: usize, generator: &mut Generator) -> Chain {
         let (values, count) = (&self.log_likelihoods, self.labels.len());
         let (mut current, mut at_current, mut accepted) = (start, values[start], 0);
         let mut visits = vec![0u32; count];
@@ -88,10 +88,21 @@ impl Proposed {
             visits[self.labels[current]] += 1;
             states.push(current);
         }
+        // In place, since a fresh array's page faults cost more than the scan. An accepted proposal
+        // stays where it is; only the start may lie in a row that is overwritten.
+        let (first, width) = (self.points.row(start).to_vec(), self.points.ncols());
+        let flat = self.points.as_slice_mut().expect("standard layout");
+        for (index, &state) in states.iter().enumerate() {
+            if state == start {
+                flat[index * width..][..width].copy_from_slice(&first);
+            } else {
+                flat.copy_within(state * width..(state + 1) * width, index * width);
+            }
+        }
         // The chain is independent points with whole-number weights, so this is its ESS.
         let squares: u64 = visits.iter().map(|&n| u64::from(n) * u64::from(n)).sum();
         Chain {
-            points: gather(&self.points, &states),
+            points: self.points,
             acceptance: accepted as f64 / count as f64,
             ess: (count as f64).powi(2) / squares as f64,
             distinct: visits.iter().filter(|&&n| n > 0).count() as u64,

@@ -82,6 +82,8 @@ impl Stage<'_> {
         if !is_walled && proposed.log_likelihoods.iter().all(|&value| value == 0.0) {
             return Ok(None);
         }
+        report.log_predictive = proposed.log_predictive();
+        let drift = drift.after_smoothing(draws.values(), proposed.points.view());
         let start = generator.resample(&proposed.shares, 1)[0];
         let chain = if self.blocks.len() == 1 {
             proposed.scan(start, generator)
@@ -90,9 +92,7 @@ impl Stage<'_> {
             blocked::run(self, &*fitted, start, generator)?
         };
         let Chain { points, acceptance, ess, distinct } = chain;
-        let drift = drift
-            .after_smoothing(draws.values(), proposed.points.view())
-            .after_sampling(&points, ess);
+        let drift = drift.after_sampling(&points, ess);
 
         let (stage, count) = (self.density.stage, self.count as u64);
         let mut warnings = fitted.warnings();
@@ -103,7 +103,6 @@ impl Stage<'_> {
             draws: count,
         }));
         warnings.extend(is_walled.then_some(Warning::ForbiddenRegion { stage }));
-        report.log_predictive = proposed.log_predictive();
         (report.acceptance, report.ess, report.distinct) =
             (Some(acceptance), Some(ess), Some(distinct));
         Ok(Some((Carried::Particles(Draws::new(draws.names(), points)?, drift), warnings)))
