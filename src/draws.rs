@@ -1,6 +1,6 @@
 //! Named draws from a distribution.
 
-use ndarray::{Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{ArcArray2, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::error::name_list;
 use crate::parameters::check_names;
@@ -18,7 +18,7 @@ use crate::{Error, Result, Warning};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Draws {
     names: Vec<String>,
-    values: Array2<f64>,
+    values: ArcArray2<f64>,
     chains: usize,
     warnings: Vec<Warning>,
 }
@@ -47,7 +47,7 @@ impl Draws {
         } else {
             values.as_standard_layout().into_owned()
         };
-        Ok(Self { names, values, chains: 1, warnings: Vec::new() })
+        Ok(Self { names, values: values.into_shared(), chains: 1, warnings: Vec::new() })
     }
 
     /// Declares that the rows are `chains` equally long chains, one after another.
@@ -76,6 +76,11 @@ impl Draws {
     /// The draws, one per row, in standard layout.
     pub fn values(&self) -> ArrayView2<'_, f64> {
         self.values.view()
+    }
+
+    /// The same, to keep without a copy.
+    pub(crate) fn shared_values(&self) -> ArcArray2<f64> {
+        self.values.clone()
     }
 
     /// The number of draws in all chains together.

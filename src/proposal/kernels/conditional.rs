@@ -56,6 +56,7 @@ impl MixtureConditional {
                 dimension,
             ));
         }
+        let centres = mixture.centres();
         let factorize = |coordinates: &Vec<usize>| {
             let own_rows = precision.select(Axis(0), coordinates);
             let root = cholesky(own_rows.select(Axis(1), coordinates).view())
@@ -66,13 +67,13 @@ impl MixtureConditional {
                 coordinates: coordinates.clone(),
                 root: root.t().as_standard_layout().into_owned(),
                 inverse_root: inverse.t().as_standard_layout().into_owned(),
-                centres: product(whitener.view(), mixture.centres.t()),
+                centres: product(whitener.view(), centres.t()),
                 whitener,
             })
         };
         let point: Array1<f64> = &ArrayView1::from(start) - &mixture.origin;
-        let pulls = product(mixture.centres.view(), precision.view());
-        let own = (&pulls * &mixture.centres).sum_axis(Axis(1));
+        let pulls = product(centres.view(), precision.view());
+        let own = (&pulls * &centres).sum_axis(Axis(1));
         Ok(Self {
             blocks: blocks.iter().map(factorize).collect::<Result<_>>()?,
             origin: mixture.origin.to_vec(),

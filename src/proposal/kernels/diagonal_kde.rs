@@ -6,7 +6,6 @@ use super::Bandwidth;
 use super::bandwidth::normal_reference;
 use super::mixture::{Kernel, Mixture};
 use crate::error::positive;
-use crate::math::linalg::subtract_row;
 use crate::math::parallel;
 use crate::math::scalar::mean_and_variance;
 use crate::proposal::spread::check_finite;
@@ -102,11 +101,11 @@ impl Proposal for DiagonalKde {
         };
         let (sds, warnings): (Vec<f64>, Vec<Option<Warning>>) =
             chosen.into_iter().collect::<Result<_>>()?;
-        let origin = draws.values().row(0).to_owned();
         Ok(Box::new(Mixture {
             name: self.name(),
-            centres: subtract_row(draws.values(), origin.view()),
-            origin,
+            origin: draws.values().row(0).to_owned(),
+            anchors: draws.shared_values(),
+            lambda: 1.0,
             kernel: Kernel::Diagonal(Array1::from(sds)),
             warnings: warnings.into_iter().flatten().collect(),
         }))

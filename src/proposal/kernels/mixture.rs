@@ -1,12 +1,12 @@
 //! An equal-weight mixture of normals with one covariance: what both KDEs fit.
 
-use ndarray::{Array1, Array2, ArrayViewMut1, Axis};
+use ndarray::{ArcArray2, Array1, Array2, ArrayViewMut1, Axis};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
 use super::conditional::MixtureConditional;
-use crate::math::linalg::{ROWS_IN_CACHE, add_row, product, rows_mut};
+use crate::math::linalg::{ROWS_IN_CACHE, product, rows_mut, subtract_row};
 use crate::proposal::{Conditional, FittedProposal};
 use crate::{Error, Generator, Result, Warning};
 
@@ -22,10 +22,18 @@ pub(super) struct Mixture {
     /// The name of the proposal that was fitted.
     pub(super) name: String,
     pub(super) origin: Array1<f64>,
-    /// The components' means less `origin`, one per row.
-    pub(super) centres: Array2<f64>,
+    /// Each component's mean lies `lambda` of the way from `origin` to its row of these.
+    pub(super) anchors: ArcArray2<f64>,
+    pub(super) lambda: f64,
     pub(super) kernel: Kernel,
     pub(super) warnings: Vec<Warning>,
+}
+
+impl Mixture {
+    /// The components' means less `origin`, one per row.
+    pub(super) fn centres(&self) -> Array2<f64> {
+        subtract_row(self.anchors.view(), self.origin.view()) * self.lambda
+    }
 }
 
 impl FittedProposal for Mixture {
@@ -34,7 +42,8 @@ impl FittedProposal for Mixture {
         if point.len() != self.origin.len() {
             return point.fill(f64::NAN);
         }
-        point.assign(&self.centres.row(generator.random_range(0..self.centres.nrows())));
+        point.assign(&self.anchors.row(generator.random_range(0..self.anchors.nrows())));
+        point.zip_mut_with(&self.origin, |x, origin| *x = self.lambda * (*x - origin));
         for axis in 0..point.len() {
             match &self.kernel {
                 Kernel::Diagonal(sds) => point[axis] += sds[axis] * generator.standard_normal(),
@@ -47,8 +56,9 @@ impl FittedProposal for Mixture {
     }
 
     fn draw_many(&self, generator: &mut Generator, count: usize, _: usize) -> Array2<f64> {
-        let (components, width) = self.centres.dim();
-        let centres = self.centres.as_slice().expect("standard layout");
+        let (components, width) = self.anchors.dim();
+        let (anchors, origin) =
+            (self.anchors.as_slice().expect("standard layout"), self.origin.to_vec());
         // The generator itself would take a fifth of the time that smoothing adds to a stage.
         let mut quick = Xoshiro256PlusPlus::from_rng(generator);
         let mut points = Array2::zeros((0, width));
@@ -64,9 +74,12 @@ impl FittedProposal for Mixture {
             // Picking first lets the scattered reads overlap.
             let picks: Vec<usize> = (0..size).map(|_| quick.random_range(0..components)).collect();
             for (point, pick) in rows_mut(&mut piece).zip(picks) {
-                point.iter_mut().zip(&centres[pick * width..]).for_each(|(x, centre)| *x += centre);
+                for ((x, anchor), origin) in
+                    point.iter_mut().zip(&anchors[pick * width..]).zip(&origin)
+                {
+                    *x = origin + (*x + self.lambda * (anchor - origin));
+                }
             }
-            add_row(&mut piece, self.origin.view());
             points.append(Axis(0), piece.view()).expect("the widths agree");
         }
         points

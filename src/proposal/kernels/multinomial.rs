@@ -1,6 +1,6 @@
 //! Multinomial resampling.
 
-use ndarray::Array2;
+use ndarray::ArcArray2;
 use rand::RngExt;
 
 use crate::proposal::spread::check_finite;
@@ -34,11 +34,11 @@ impl Proposal for Multinomial {
         if draws.is_empty() {
             return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
         }
-        Ok(Box::new(Atoms(draws.values().to_owned())))
+        Ok(Box::new(Atoms(draws.shared_values())))
     }
 }
 
-struct Atoms(Array2<f64>);
+struct Atoms(ArcArray2<f64>);
 
 impl FittedProposal for Atoms {
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {

@@ -1,6 +1,6 @@
 //! The regularized KDE: the paper's smoothed proposal.
 
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
 use super::Multinomial;
 use super::mixture::{Kernel, Mixture};
@@ -107,25 +107,25 @@ impl Proposal for RegularizedKde {
             return Multinomial.fit(draws);
         }
         let spread = Spread::of(draws)?;
-        let centred = || subtract_row(draws.values(), spread.mean.view());
-        let (kernel, centres) = match &self.0 {
+        let (kernel, anchors, lambda) = match &self.0 {
             Shrinkage::Scalar(lambda) => {
                 let root = &spread.factor * (1.0 - lambda * lambda).sqrt();
-                let centres = if *lambda == 0.0 {
-                    Array2::zeros((1, root.nrows()))
-                } else {
-                    centred() * *lambda
-                };
-                (Kernel::Full { inverse: Some(invert_lower(root.view())), root }, centres)
+                let mut anchors = draws.shared_values();
+                // With lambda = 0 all the components are the same, and one will do.
+                anchors.slice_collapse(s![..if *lambda == 0.0 { 1 } else { draws.len() }, ..]);
+                (Kernel::Full { inverse: Some(invert_lower(root.view())), root }, anchors, *lambda)
             }
             Shrinkage::Matrix(lambda) => {
-                (matrix_kernel(lambda, &spread)?, product(centred().view(), lambda.t()))
+                let kernel = matrix_kernel(lambda, &spread)?;
+                let centred = subtract_row(draws.values(), spread.mean.view());
+                (kernel, (product(centred.view(), lambda.t()) + &spread.mean).into_shared(), 1.0)
             }
         };
         Ok(Box::new(Mixture {
             name: self.name(),
             origin: spread.mean,
-            centres,
+            anchors,
+            lambda,
             kernel,
             warnings: Vec::new(),
         }))
