@@ -11,7 +11,7 @@ const ALL_AT_ONCE: &str = "all at once";
 
 /// For each term, the two species' coefficients against each other.
 pub fn contours(fits: &[Fit], references: &[Draws]) -> Result<Figure> {
-    let mut figure = Figure::new("Regression coefficients: 50% and 90% contours")
+    let mut figure = Figure::new("Regression coefficients: means, and 50% and 90% contours")
         .columns(SHOWN.len())
         .panel_size(300, 260);
     for term in 1..=3 {
@@ -23,7 +23,9 @@ pub fn contours(fits: &[Fit], references: &[Draws]) -> Result<Figure> {
                 .map(|fit| (&*fit.label, &fit.stages[index]))
                 .chain([(ALL_AT_ONCE, &references[index])])
             {
-                panel = panel.contours(label, draws.column(&x)?, draws.column(&y)?);
+                let (x, y) = (draws.column(&x)?, draws.column(&y)?);
+                // The mean still shows where a collapsed sample's contours are too small to.
+                panel = panel.contours(label, x, y).scatter(label, x.mean().zip(y.mean()));
             }
             figure = figure.panel(panel);
         }
