@@ -76,9 +76,9 @@ fn joint_draw(
     setting: &Setting,
     proposal: Box<dyn Proposal>,
 ) -> Result<()> {
-    let (fitted, (count, dimension)) = (setting.fit(&*proposal)?, setting.draws.values().dim());
+    let (fitted, count) = (setting.fit(&*proposal)?, setting.draws.len());
     let mut generator = Generator::new(1);
-    bencher.iter(|| fitted.draw_many(&mut generator, count, dimension));
+    bencher.iter(|| fitted.draw_many(&mut generator, count));
     Ok(())
 }
 

@@ -21,7 +21,7 @@ struct Flags {
 const COUNT: usize = 100;
 
 fn refresh(proposal: &dyn Proposal, draws: &Draws, generator: &mut Generator) -> Result<Draws> {
-    Draws::new(["x", "y"], proposal.fit(draws)?.draw_many(generator, COUNT, 2))
+    Draws::new(["x", "y"], proposal.fit(draws)?.draw_many(generator, COUNT))
 }
 
 fn points(draws: &Draws) -> Vec<(f64, f64)> {

@@ -31,6 +31,18 @@ pub trait BlockStructure {
     fn partition(&self, parameters: &Parameters) -> Result<Vec<Vec<usize>>>;
 }
 
+macro_rules! forward_blocks {
+    ($($pointer:ty),*) => {$(
+        impl<B: BlockStructure + ?Sized> BlockStructure for $pointer {
+            fn partition(&self, parameters: &Parameters) -> Result<Vec<Vec<usize>>> {
+                (**self).partition(parameters)
+            }
+        }
+    )*};
+}
+
+forward_blocks!(&B, Box<B>, std::sync::Arc<B>);
+
 /// The built-in block structures. The default is joint.
 ///
 /// ```

@@ -63,8 +63,10 @@ impl Draws {
         Ok(self)
     }
 
-    pub(crate) fn with_warnings(mut self, warnings: Vec<Warning>) -> Self {
-        self.warnings = warnings;
+    /// Replaces the warnings. Pass them on to any draws that you derive from others.
+    #[must_use]
+    pub fn with_warnings(mut self, warnings: impl Into<Vec<Warning>>) -> Self {
+        self.warnings = warnings.into();
         self
     }
 

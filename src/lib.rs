@@ -36,6 +36,8 @@
 //! | use the methods of Scharf's paper, or your own | [`proposal`], [`Blocks`] |
 //! | judge a result | [`Warning`], [`StageReport`], [`diagnostics`] |
 //!
+//! `ndarray` and `rand` are re-exported. Use them from here, and the versions always match.
+//!
 //! # Features
 //!
 //! | feature | default | adds |

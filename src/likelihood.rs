@@ -116,6 +116,68 @@ pub trait Likelihood: Sync {
     }
 }
 
+// So that a model can be borrowed, shared, or chosen at run time.
+macro_rules! forward_likelihood {
+    ($($pointer:ty),*) => {$(
+        impl<L: Likelihood + ?Sized> Likelihood for $pointer
+        where
+            Self: Sync,
+        {
+            type Batch = L::Batch;
+
+            fn parameters(&self) -> Parameters {
+                (**self).parameters()
+            }
+
+            fn log_likelihood(&self, theta: &[f64], batch: &L::Batch) -> f64 {
+                (**self).log_likelihood(theta, batch)
+            }
+
+            fn check(&self, batch: &L::Batch) -> Result<()> {
+                (**self).check(batch)
+            }
+
+            fn rows(&self, batch: &L::Batch) -> Option<usize> {
+                (**self).rows(batch)
+            }
+
+            fn log_likelihood_many(
+                &self,
+                points: ArrayView2<'_, f64>,
+                batch: &L::Batch,
+            ) -> Result<Array1<f64>> {
+                (**self).log_likelihood_many(points, batch)
+            }
+
+            fn gradient(&self, theta: &[f64], batch: &L::Batch, out: &mut [f64]) -> Option<f64> {
+                (**self).gradient(theta, batch, out)
+            }
+
+            fn gradient_many(
+                &self,
+                points: ArrayView2<'_, f64>,
+                batch: &L::Batch,
+            ) -> Result<Option<Gradients>> {
+                (**self).gradient_many(points, batch)
+            }
+
+            fn block_cache<'a>(
+                &'a self,
+                theta: &[f64],
+                batch: &'a L::Batch,
+            ) -> Option<Box<dyn BlockCache + 'a>> {
+                (**self).block_cache(theta, batch)
+            }
+
+            fn process_group(&self) -> Option<&dyn ProcessGroup> {
+                (**self).process_group()
+            }
+        }
+    )*};
+}
+
+forward_likelihood!(&L, Box<L>, std::sync::Arc<L>);
+
 /// Log-likelihoods at many points, and their gradients with one row per point.
 pub type Gradients = (Array1<f64>, Array2<f64>);
 

@@ -11,7 +11,6 @@ use spprb::{
     RecursiveSampler, Result,
 };
 
-#[derive(Clone)]
 struct Heights;
 
 impl Likelihood for Heights {
@@ -44,6 +43,10 @@ impl Proposal for MeanField {
 }
 
 impl FittedProposal for Normals {
+    fn dimension(&self) -> usize {
+        self.0.len()
+    }
+
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
         for (value, (mean, sd)) in point.iter_mut().zip(&self.0) {
             *value = mean + sd * generator.standard_normal();
@@ -89,7 +92,7 @@ fn own_parts_are_saved_resumed_and_plotted() -> Result<()> {
     let heights: Vec<f64> = (0..600).map(|_| 170.0 + 8.0 * generator.standard_normal()).collect();
     let prior =
         Independent::new().then(1, Normal::new(150.0, 100.0)?).then(1, Normal::new(0.0, 100.0)?);
-    let builder = RecursiveSampler::builder(Heights).proposal(MeanField).blocks(LastToFirst);
+    let builder = RecursiveSampler::builder(&Heights).proposal(MeanField).blocks(LastToFirst);
 
     let mut sampler = builder.clone().seed(1).start(&prior, &heights[..400])?;
     sampler.update(&heights[400..500])?;

@@ -10,6 +10,8 @@ use crate::{Draws, Error, Generator, Result};
 const KOLMOGOROV_QUANTILE: f64 = 1.95;
 /// Below this, the allowance for Monte Carlo error is too wide to show anything.
 const MIN_ESS: f64 = 100.0;
+/// A partition holds every row's index twice, which for this many takes 8 GB.
+const MAX_ROWS: usize = 500_000_000;
 
 /// Fits the same data in several random partitions and orders, and compares the results.
 ///
@@ -117,7 +119,7 @@ impl PartitionCheck {
     ///
     /// # Errors
     /// The first error from `fit`; or if there are fewer than two partitions, the tolerance is
-    /// negative, or the fits differ in their parameters.
+    /// negative, there are no rows or over 500 million, or the fits differ in their parameters.
     pub fn run(
         &self,
         mut fit: impl FnMut(&[Vec<usize>], u64) -> Result<Draws>,
@@ -132,10 +134,18 @@ impl PartitionCheck {
         if !(0.0..=1.0).contains(&self.tolerance) {
             return Err(Error::invalid_argument("the tolerance", self.tolerance, "from 0 to 1"));
         }
+        let count = self.batch_sizes.iter().fold(0usize, |sum, &size| sum.saturating_add(size));
+        if !(1..=MAX_ROWS).contains(&count) {
+            return Err(Error::invalid_argument(
+                "the sum of the batch sizes",
+                count,
+                format!("from 1 to {MAX_ROWS}"),
+            ));
+        }
         let mut generator = Generator::new(self.seed);
         let mut fits = Vec::new();
         for _ in 0..self.partitions {
-            let mut rows: Vec<usize> = (0..self.batch_sizes.iter().sum()).collect();
+            let mut rows: Vec<usize> = (0..count).collect();
             rows.shuffle(&mut generator);
             let batches: Vec<Vec<usize>> =
                 self.batch_sizes.iter().map(|&size| rows.drain(..size).collect()).collect();

@@ -44,7 +44,7 @@ pub struct ParameterSummary {
 /// use spprb::{Draws, ndarray::array};
 ///
 /// let summary = Draws::new(["x"], array![[1.0], [2.0], [6.0]])?.summary();
-/// assert_eq!(summary.parameters()[0].mean, 3.0);
+/// assert_eq!(summary.parameter("x").map(|row| row.mean), Some(3.0));
 /// println!("{summary}");
 /// # Ok::<(), spprb::Error>(())
 /// ```
@@ -87,6 +87,16 @@ impl Summary {
     /// The rows, in the order of the draws' columns.
     pub fn parameters(&self) -> &[ParameterSummary] {
         &self.parameters
+    }
+
+    /// The row of the parameter with this name.
+    pub fn parameter(&self, name: &str) -> Option<&ParameterSummary> {
+        self.parameters.iter().find(|row| row.name == name)
+    }
+
+    /// The draws' warnings.
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
     }
 
     /// The table alone, for a program that shows the warnings elsewhere.

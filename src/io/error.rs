@@ -9,7 +9,7 @@ use crate::Error;
 #[non_exhaustive]
 pub struct ReadError {
     /// The file's path, or the name given to a reader.
-    pub source: String,
+    pub file: String,
     /// The line, counted from 1.
     pub line: Option<u64>,
     /// The column's name.
@@ -135,7 +135,7 @@ pub enum Problem {
 impl Problem {
     /// This problem in `source`, at no particular place yet.
     pub(super) fn within(self, source: &str) -> ReadError {
-        ReadError { source: source.to_owned(), line: None, column: None, problem: self }
+        ReadError { file: source.to_owned(), line: None, column: None, problem: self }
     }
 }
 
@@ -159,7 +159,7 @@ pub(super) fn excerpt(text: &str) -> String {
 
 impl fmt::Display for ReadError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.source)?;
+        f.write_str(&self.file)?;
         self.line.iter().try_for_each(|line| write!(f, ", line {line}"))?;
         self.column.iter().try_for_each(|column| write!(f, ", column {column:?}"))?;
         write!(f, ": {}", self.problem)

@@ -19,6 +19,15 @@ pub fn log_sum_exp(values: &[f64]) -> f64 {
     top + values.iter().map(|value| (value - top).exp()).sum::<f64>().ln()
 }
 
+/// The log of the gamma function's magnitude, which likelihoods of counts need.
+///
+/// ```
+/// assert!((spprb::models::log_gamma(5.0) - 24f64.ln()).abs() < 1e-12);
+/// ```
+pub fn log_gamma(x: f64) -> f64 {
+    libm::lgamma(x)
+}
+
 /// `exp(values)` scaled to sum to one, and the log of the sum before scaling. Needs one finite
 /// value.
 pub(crate) fn normalized_exp(values: &[f64]) -> (Vec<f64>, f64) {

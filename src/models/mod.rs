@@ -20,4 +20,4 @@ pub use prediction::{Interval, Prediction};
 pub use quadrature::GaussHermite;
 pub use softmax::SoftmaxRegression;
 
-pub use crate::math::scalar::log_sum_exp;
+pub use crate::math::scalar::{log_gamma, log_sum_exp};

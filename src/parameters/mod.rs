@@ -92,6 +92,11 @@ impl Parameters {
         self.names.is_empty()
     }
 
+    /// Each parameter's lower and upper bound. Ordered ones have none, and a simplex's are 0 and 1.
+    pub fn bounds(&self) -> Vec<(f64, f64)> {
+        self.supports.iter().flat_map(|support| vec![support.bounds(); support.len()]).collect()
+    }
+
     fn group(
         mut self,
         names: impl IntoIterator<Item = impl Into<String>>,

@@ -79,10 +79,17 @@ impl Dirichlet {
     /// The density proportional to the product of `x[i]^(concentrations[i] - 1)`.
     ///
     /// # Errors
-    /// Unless each concentration is positive and finite.
+    /// Unless there are at least two concentrations, each positive and finite.
     pub fn new(concentrations: impl IntoIterator<Item = f64>) -> Result<Self> {
         let checked = concentrations.into_iter().map(|alpha| positive("a concentration", alpha));
         let alphas: Vec<f64> = checked.collect::<Result<_>>()?;
+        if alphas.len() < 2 {
+            return Err(Error::invalid_argument(
+                "the number of concentrations",
+                alphas.len(),
+                "at least 2",
+            ));
+        }
         let constant =
             lgamma(alphas.iter().sum()) - alphas.iter().copied().map(lgamma).sum::<f64>();
         Ok(Self { powers: alphas.iter().map(|alpha| alpha - 1.0).collect(), constant })

@@ -36,6 +36,10 @@ use crate::{Draws, Error, Generator, Result, Warning};
 /// }
 ///
 /// impl FittedProposal for Fitted {
+///     fn dimension(&self) -> usize {
+///         self.0.len()
+///     }
+///
 ///     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
 ///         for (i, value) in point.iter_mut().enumerate() {
 ///             *value = self.0[i] + self.1[i] * generator.standard_normal();
@@ -62,13 +66,15 @@ pub trait Proposal: Send + Sync {
 
 /// A distribution that can be drawn from; the result of [`Proposal::fit`].
 pub trait FittedProposal: Send + Sync {
-    /// Fills `point`, which has one entry per column of the fitted draws, with a new draw.
+    /// The number of coordinates: the columns of the draws that were fitted.
+    fn dimension(&self) -> usize;
+
+    /// Fills `point`, which has that many entries, with a new draw.
     fn draw(&self, generator: &mut Generator, point: &mut [f64]);
 
-    /// `count` draws of `dimension` coordinates, one per row. Override it if that is faster than
-    /// drawing one at a time.
-    fn draw_many(&self, generator: &mut Generator, count: usize, dimension: usize) -> Array2<f64> {
-        let mut points = Array2::zeros((count, dimension));
+    /// `count` draws, one per row. Override it if that is faster than drawing one at a time.
+    fn draw_many(&self, generator: &mut Generator, count: usize) -> Array2<f64> {
+        let mut points = Array2::zeros((count, self.dimension()));
         rows_mut(&mut points).for_each(|point| self.draw(generator, point));
         points
     }
@@ -79,7 +85,8 @@ pub trait FittedProposal: Send + Sync {
     }
 
     /// The distributions of each block given all the others, with `start` as the current point.
-    /// `blocks` is a partition of the coordinates.
+    /// `blocks` is a partition of the coordinates. Those are the parameters in order, less the last
+    /// part of each simplex.
     ///
     /// # Errors
     /// [`Error::BlocksUnsupported`], as provided, if the proposal has no conditionals.
@@ -110,8 +117,8 @@ pub trait Conditional {
 
 // So that a proposal can be chosen at run time, and with `Arc` the sampler still be cloned.
 macro_rules! forward_proposal {
-    ($($pointer:ident),*) => {$(
-        impl<P: Proposal + ?Sized> Proposal for $pointer<P> {
+    ($($pointer:ty),*) => {$(
+        impl<P: Proposal + ?Sized> Proposal for $pointer {
             fn name(&self) -> String {
                 (**self).name()
             }
@@ -127,4 +134,4 @@ macro_rules! forward_proposal {
     )*};
 }
 
-forward_proposal!(Box, Arc);
+forward_proposal!(&P, Box<P>, Arc<P>);

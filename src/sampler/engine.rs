@@ -16,7 +16,7 @@ use crate::math::linalg::gather;
 use crate::proposal::frame::Frame;
 use crate::proposal::sampling::{Effort, Pilot, sample};
 use crate::proposal::spread::Spread;
-use crate::proposal::summary::{Absorbed, Design, LogDensity, absorb, has_wall};
+use crate::proposal::summary::{Absorbed, Audit, Design, LogDensity, absorb, has_wall};
 use crate::proposal::{PolynomialSummary, Proposal};
 use crate::warning::add_new_kinds;
 use crate::{Draws, Generator, Parameters, Prior, Result, Warning};
@@ -94,8 +94,10 @@ impl Engine {
         let mut report = StageReport { rows, ..StageReport::default() };
         let mut known = None;
         let (carried, log_mass) = if let Some(design) = design {
-            let Absorbed { density: mut summary, residual, warnings, .. } =
-                absorb(&design, None, first.frame(), &density, 1)?;
+            let absorbed = absorb(&design, None, first.frame(), &density, 1)?;
+            let audit = Audit::after_stage(&absorbed, None, &density, 1)?;
+            let Absorbed { density: mut summary, residual, warnings, .. } = absorbed;
+            summary.audit = audit;
             summary.cross_examine(&design, &density, chains.points.view(), residual)?;
             add_new_kinds(&mut history.warnings, warnings);
             report.residual = Some(residual);
@@ -237,8 +239,9 @@ fn summarize(
             )
         }
     };
-    let Absorbed { density, residual, is_empty, warnings } =
-        absorb(design, Some(previous), &previous.frame, batch, batch.stage)?;
+    let mut absorbed = absorb(design, Some(previous), &previous.frame, batch, batch.stage)?;
+    absorbed.density.audit = Audit::after_stage(&absorbed, Some(previous), batch, batch.stage)?;
+    let Absorbed { density, residual, is_empty, warnings, .. } = absorbed;
     report.residual = Some(residual);
     report.log_predictive = Some(density.log_mass - previous.log_mass);
     let drift = drift.map(|drift| drift.moved_to(density.frame.clone()));

@@ -8,7 +8,7 @@ use super::particles::Drift;
 use super::state::{Carried, Purpose, Refined, State};
 use crate::proposal::frame::Frame;
 use crate::proposal::sampling::{Effort, Pilot, Sample, sample};
-use crate::proposal::summary::{LogDensity, absorb};
+use crate::proposal::summary::{Audit, LogDensity, absorb};
 use crate::proposal::{PolynomialSummary, Proposal};
 use crate::warning::add_new_kinds;
 use crate::{Generator, Prior, Result, Warning};
@@ -41,13 +41,17 @@ impl Engine {
             Warning::NotConverged { rhat, .. } => *rhat > SEPARATE_RHAT,
             _ => matches!(warning, Warning::SeveralModes { .. } | Warning::ForbiddenRegion { .. }),
         });
-        let summary = absorbed.map(|absorbed| {
-            add_new_kinds(&mut history.warnings, absorbed.warnings);
-            absorbed.density
-        });
-
-        let frame = summary.as_ref().map_or_else(|| start.clone(), LogDensity::drawing_frame);
+        let frame = absorbed
+            .as_ref()
+            .map_or_else(|| start.clone(), |absorbed| absorbed.density.drawing_frame());
         let pilot = Pilot::explore(&exact, frame, &mut generator)?;
+        let summary = absorbed
+            .map(|absorbed| {
+                let audit = Audit::after_refining(&absorbed, &pilot)?;
+                add_new_kinds(&mut history.warnings, absorbed.warnings);
+                Result::<_>::Ok(LogDensity { audit, ..absorbed.density })
+            })
+            .transpose()?;
         let pareto_k = pilot.pareto_k();
         let has_wall = history
             .warnings

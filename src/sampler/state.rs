@@ -78,9 +78,9 @@ impl Carried {
     /// The estimated mean KS distance from the exact posterior, and the distance travelled.
     fn error(&self) -> (f64, f64) {
         match self {
-            Self::Summary(density, None) => (density.error.estimated_ks, density.error.travel()),
+            Self::Summary(density, None) => (density.estimated_ks(), density.error.travel()),
             Self::Summary(density, Some(drift)) => (
-                density.error.estimated_ks.hypot(drift.estimated_ks()).min(1.0),
+                density.estimated_ks().hypot(drift.estimated_ks()).min(1.0),
                 drift.travel().max(density.error.travel()),
             ),
             Self::Particles(_, drift) => (drift.estimated_ks(), drift.travel()),
@@ -120,7 +120,7 @@ impl State {
         let mut warnings = self.history.warnings.clone();
         let current = match &self.carried {
             Carried::Summary(density, drift) => {
-                [density.error.warning(), drift.as_ref().and_then(Drift::warning)]
+                [density.warning(), drift.as_ref().and_then(Drift::warning)]
             }
             Carried::Particles(_, drift) => [drift.warning(), None],
         };

@@ -45,7 +45,7 @@ fn regularizing_keeps_the_first_two_moments() {
             .rows_mut()
             .into_iter()
             .for_each(|mut row| fitted.draw(generator, row.as_slice_mut().unwrap()));
-        for fresh in [singly, fitted.draw_many(generator, count, 3)] {
+        for fresh in [singly, fitted.draw_many(generator, count)] {
             let (found_mean, found_covariance) = moments(&fresh);
             // Four standard errors; the skewed column's variance has kurtosis 9.
             let error = 4.0 / (count as f64).sqrt();
@@ -60,11 +60,11 @@ fn regularizing_keeps_the_first_two_moments() {
 #[test]
 fn a_diagonal_kde_adds_its_bandwidths_to_the_variance() {
     let draws = skewed(5_000);
-    let fresh = DiagonalKde::fixed([0.5, 2.0, 1.0]).unwrap().fit(&draws).unwrap().draw_many(
-        &mut Generator::new(1),
-        400_000,
-        3,
-    );
+    let fresh = DiagonalKde::fixed([0.5, 2.0, 1.0])
+        .unwrap()
+        .fit(&draws)
+        .unwrap()
+        .draw_many(&mut Generator::new(1), 400_000);
     let added = moments(&fresh).1 - moments(&draws.values().to_owned()).1;
     assert_abs_diff_eq!(
         added,
@@ -240,7 +240,7 @@ proptest::proptest! {
         proptest::prop_assert_eq!(draws.summary().to_string().lines().count(), 2);
         proptest::prop_assert!(spprb::diagnostics::ParetoSmoothed::new(&values).map_or(true, |smoothed| !smoothed.k().is_nan()));
         for fitted in every_proposal().iter().filter_map(|proposal| proposal.fit(&draws).ok()) {
-            proptest::prop_assert_eq!(fitted.draw_many(&mut Generator::new(1), 3, 1).dim(), (3, 1));
+            proptest::prop_assert_eq!(fitted.draw_many(&mut Generator::new(1), 3).dim(), (3, 1));
         }
     }
 }

@@ -27,4 +27,5 @@ mod program;
 mod reference;
 mod refine;
 mod species;
+mod tails;
 mod updates;

@@ -37,6 +37,10 @@ impl Mixture {
 }
 
 impl FittedProposal for Mixture {
+    fn dimension(&self) -> usize {
+        self.origin.len()
+    }
+
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
         let mut point = ArrayViewMut1::from(point);
         if point.len() != self.origin.len() {
@@ -55,7 +59,7 @@ impl FittedProposal for Mixture {
         point += &self.origin;
     }
 
-    fn draw_many(&self, generator: &mut Generator, count: usize, _: usize) -> Array2<f64> {
+    fn draw_many(&self, generator: &mut Generator, count: usize) -> Array2<f64> {
         let (components, width) = self.anchors.dim();
         let (anchors, origin) =
             (self.anchors.as_slice().expect("standard layout"), self.origin.to_vec());

@@ -41,6 +41,10 @@ impl Proposal for Multinomial {
 struct Atoms(ArcArray2<f64>);
 
 impl FittedProposal for Atoms {
+    fn dimension(&self) -> usize {
+        self.0.ncols()
+    }
+
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
         let atom = self.0.row(generator.random_range(0..self.0.nrows()));
         point.iter_mut().zip(atom).for_each(|(out, &value)| *out = value);

@@ -26,7 +26,7 @@ const ROUNDING: f64 = 1e-10;
 ///
 /// let draws = Draws::new(["x"], array![[1.0], [2.0], [6.0]])?;
 /// let fitted = RegularizedKde::new(0.5)?.fit(&draws)?;
-/// let fresh = fitted.draw_many(&mut Generator::new(1), 10_000, 1);
+/// let fresh = fitted.draw_many(&mut Generator::new(1), 10_000);
 /// assert!((fresh.sum() / 10_000.0 - 3.0).abs() < 0.1);
 /// # Ok::<(), spprb::Error>(())
 /// ```

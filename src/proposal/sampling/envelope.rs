@@ -10,23 +10,36 @@ use crate::math::simd::{add_scaled, exp_shifted};
 use crate::proposal::frame::Frame;
 
 /// Each component's share, and how far it widens the frame in one dimension.
-const COMPONENTS: [(f64, f64); 3] = [(0.75, 0.15), (0.2, 1.0), (0.05, 4.0)];
+type Components = [(f64, f64); 3];
+const CLOSE: Components = [(0.75, 0.15), (0.2, 1.0), (0.05, 4.0)];
+const WIDE: Components = [(0.3, 0.15), (0.4, 1.5), (0.3, 5.0)];
 
 /// A mixture of the frame's normal distribution at three scales.
 #[derive(Debug, Clone)]
-pub(super) struct Envelope {
+pub(crate) struct Envelope {
     pub(super) frame: Frame,
+    components: Components,
 }
 
 impl Envelope {
+    /// For drawing, where every point outside the bulk is wasted.
+    pub(super) fn close(frame: Frame) -> Self {
+        Self { frame, components: CLOSE }
+    }
+
+    /// For watching the tails.
+    pub(crate) fn wide(frame: Frame) -> Self {
+        Self { frame, components: WIDE }
+    }
+
     /// In many dimensions a slightly wider normal already has no overlap, so widen less.
-    fn components(&self) -> [(f64, f64); 3] {
+    fn components(&self) -> Components {
         let root = (self.frame.dimension() as f64).sqrt();
-        COMPONENTS.map(|(share, widening)| (share, 1.0 + widening / root))
+        self.components.map(|(share, widening)| (share, 1.0 + widening / root))
     }
 
     /// New points, and the log-density at each.
-    pub(super) fn draw(
+    pub(crate) fn draw(
         &self,
         count: usize,
         generator: &mut Generator,
@@ -47,7 +60,7 @@ impl Envelope {
         (self.frame.points(z.view()), self.log_density_of_whitened(&z))
     }
 
-    pub(super) fn log_density(&self, points: ArrayView2<'_, f64>) -> Array1<f64> {
+    pub(crate) fn log_density(&self, points: ArrayView2<'_, f64>) -> Array1<f64> {
         self.log_density_of_whitened(&self.frame.whiten(points))
     }
 

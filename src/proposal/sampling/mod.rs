@@ -10,7 +10,8 @@ mod rejection;
 
 use ndarray::Array2;
 
-pub(crate) use pilot::{Pilot, effective_size};
+pub(crate) use envelope::Envelope;
+pub(crate) use pilot::{Pilot, effective_size, marginal_distances};
 pub(crate) use rejection::Rejection;
 
 use super::target::Target;

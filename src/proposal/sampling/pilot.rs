@@ -1,6 +1,6 @@
 //! A first importance sample, which shows how well an envelope suits a target.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::envelope::Envelope;
 use crate::diagnostics::ParetoSmoothed;
@@ -19,9 +19,9 @@ const MAX_ROUNDS: usize = 4;
 /// Points from an envelope, weighted towards a target.
 pub(crate) struct Pilot {
     pub(super) envelope: Envelope,
-    pub(super) points: Array2<f64>,
-    pub(super) log_envelope: Array1<f64>,
-    pub(super) log_weights: Vec<f64>,
+    pub(in crate::proposal) points: Array2<f64>,
+    pub(in crate::proposal) log_envelope: Array1<f64>,
+    pub(in crate::proposal) log_weights: Vec<f64>,
     /// The weights, scaled to sum to one.
     pub(super) shares: Vec<f64>,
     /// The log of the target's integral.
@@ -31,6 +31,22 @@ pub(crate) struct Pilot {
 /// The effective number of points, given shares that sum to one.
 pub(crate) fn effective_size(shares: &[f64]) -> f64 {
     1.0 / shares.iter().map(|share| share * share).sum::<f64>()
+}
+
+/// For each coordinate, the KS distance between two weightings of the same points.
+pub(crate) fn marginal_distances<'a>(
+    points: ArrayView2<'a, f64>,
+    first: &'a [f64],
+    second: &'a [f64],
+) -> impl Iterator<Item = f64> + 'a {
+    (0..points.ncols()).map(move |column| {
+        let order = ascending_order(&points.column(column).to_vec());
+        let gaps = order.into_iter().scan(0.0, |gap: &mut f64, index| {
+            *gap += first[index] - second[index];
+            Some(gap.abs())
+        });
+        gaps.fold(0.0, f64::max)
+    })
 }
 
 /// The frame of weighted points, in the coordinates that they are given in. It is shrunk towards
@@ -78,7 +94,7 @@ impl Pilot {
     }
 
     fn around(target: &dyn Target, frame: Frame, generator: &mut Generator) -> Result<Self> {
-        let envelope = Envelope { frame };
+        let envelope = Envelope::close(frame);
         let (points, log_envelope) = envelope.draw(POINTS, generator);
         let log_weights = (target.values(points.view())? - &log_envelope).to_vec();
         if !log_weights.iter().any(|weight| weight.is_finite()) {
@@ -108,14 +124,6 @@ impl Pilot {
     pub(crate) fn distance_to(&self, other: &dyn Target) -> Result<f64> {
         let log_weights = other.values(self.points.view())? - &self.log_envelope;
         let (shares, _) = normalized_exp(&log_weights.to_vec());
-        let marginal = |column: ArrayView1<'_, f64>| {
-            let gaps =
-                ascending_order(&column.to_vec()).into_iter().scan(0.0, |gap: &mut f64, index| {
-                    *gap += self.shares[index] - shares[index];
-                    Some(gap.abs())
-                });
-            gaps.fold(0.0, f64::max)
-        };
-        Ok(self.points.columns().into_iter().map(marginal).fold(0.0, f64::max))
+        Ok(marginal_distances(self.points.view(), &self.shares, &shares).fold(0.0, f64::max))
     }
 }

@@ -31,6 +31,8 @@ const MAX_DEFICIT: f64 = 30.0;
 
 pub(crate) struct Absorbed {
     pub(crate) density: LogDensity,
+    /// How far the log-density is from a quadratic, in nats.
+    pub(crate) shape: f64,
     /// The last fit's residual, in nats.
     pub(crate) residual: f64,
     /// Whether the term was zero at every point, and so changed nothing.
@@ -39,9 +41,9 @@ pub(crate) struct Absorbed {
 }
 
 /// The previous summary, if any, plus the new term.
-struct Sum<'a> {
-    previous: Option<&'a LogDensity>,
-    term: &'a dyn Target,
+pub(super) struct Sum<'a> {
+    pub(super) previous: Option<&'a LogDensity>,
+    pub(super) term: &'a dyn Target,
 }
 
 impl Target for Sum<'_> {
@@ -101,7 +103,13 @@ pub(crate) fn absorb(
         && at_term.values.iter().all(|&value| value == 0.0)
         && !has_wall(term, start, None)?
     {
-        return Ok(Absorbed { density: base, residual: 0.0, is_empty: true, warnings: Vec::new() });
+        return Ok(Absorbed {
+            density: base,
+            shape: 0.0,
+            residual: 0.0,
+            is_empty: true,
+            warnings: Vec::new(),
+        });
     }
     // In its own frame the polynomial goes unguarded, or refitting would wear it down.
     let mut view = View { base, observed: at_term.plus(1.0, &at_base), at_base };
@@ -111,7 +119,7 @@ pub(crate) fn absorb(
     let fit = add_extra_degree(design, fit, term, &view)?;
     let known =
         view.base.frame.points(forbidden(&design.points, &view.observed.values.to_vec()).view());
-    let mut density = recentre(combine(design, previous, view, &fit)?, design);
+    let (mut density, shape) = recentre(combine(design, previous, view, &fit)?, design);
 
     // Without a previous summary each look is a pass over the data, so it takes a reason.
     if (previous.is_some() || !known.is_empty()) && has_wall(&sum, &density.frame, Some(known))? {
@@ -131,7 +139,13 @@ pub(crate) fn absorb(
     if !density.log_mass.is_finite() {
         return Err(term.fault(density.frame.mean.view(), f64::NEG_INFINITY));
     }
-    Ok(Absorbed { density, residual: fit.residual, is_empty: false, warnings })
+    Ok(Absorbed {
+        density,
+        shape: shape.hypot(fit.residual),
+        residual: fit.residual,
+        is_empty: false,
+        warnings,
+    })
 }
 
 struct Settled {
@@ -153,7 +167,9 @@ fn settle(design: &Design, sum: &Sum<'_>, view: &mut View) -> Result<Settled> {
             newton.as_ref().filter(|newton| newton.is_exact && view.observed.is_finite())
         {
             let fit = design.fit(&view.observed.plus(-1.0, &view.at_base), degree, None);
-            if fit.residual * growth(newton.reach(), degree + 1) < NEGLIGIBLE_ERROR {
+            if fit.residual * growth(newton.reach(), degree + 1) < NEGLIGIBLE_ERROR
+                && search.can_jump(newton)?
+            {
                 return Ok(Settled { fit, is_lost: false, suspects });
             }
         }
@@ -258,9 +274,12 @@ fn add_extra_degree(design: &Design, fit: Fit, term: &dyn Target, view: &View) -
 }
 
 /// Moves the frame onto a polynomial that was fitted from afar. That takes no new evaluations.
-fn recentre(mut density: LogDensity, design: &Design) -> LogDensity {
+/// Also returns how far the polynomial is from a quadratic, in nats.
+fn recentre(mut density: LogDensity, design: &Design) -> (LogDensity, f64) {
+    let mut shape = 0.0;
     for _ in 0..5 {
         let (quadratic, misfit) = design.nearest_quadratic(&density.polynomial);
+        shape = misfit;
         let newton = Newton::new(&quadratic, misfit, design.points.nrows());
         let Some(newton) = newton.filter(|newton| newton.is_exact && !newton.is_still()) else {
             break;
@@ -270,5 +289,5 @@ fn recentre(mut density: LogDensity, design: &Design) -> LogDensity {
             break;
         }
     }
-    density
+    (density, shape)
 }

@@ -2,8 +2,9 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
+use super::audit::Audit;
 use super::design::Design;
-use super::fit_error::FitError;
+use super::fit_error::{FitError, WARNING_KS};
 use super::search::Newton;
 use crate::math::linalg::{invert_lower, product, squared_lengths};
 use crate::math::polynomial::Polynomial;
@@ -11,7 +12,7 @@ use crate::math::quadratic::Quadratic;
 use crate::math::scalar::{HALF_LN_TAU, normalized_exp, quantile, sorted};
 use crate::proposal::frame::Frame;
 use crate::proposal::target::Target;
-use crate::{Gradients, Result};
+use crate::{Gradients, Result, Warning};
 
 /// Along a ray, the log-density falls at least this share as fast as the frame's normal. The more
 /// dimensions, the less of a ray is one skewed direction, and the more mass a shallow ray would hold.
@@ -34,6 +35,7 @@ pub(crate) struct LogDensity {
     /// The log of the density's integral.
     pub(crate) log_mass: f64,
     pub(crate) error: FitError,
+    pub(crate) audit: Audit,
 }
 
 impl LogDensity {
@@ -44,6 +46,7 @@ impl LogDensity {
             polynomial: Polynomial::from(&Quadratic::spherical(dimension, -1.0)),
             log_mass: frame.log_determinant() + dimension as f64 * HALF_LN_TAU,
             error: FitError::none(dimension),
+            audit: Audit::default(),
             frame,
         }
     }
@@ -61,7 +64,24 @@ impl LogDensity {
             polynomial: self.polynomial.substitute(&change),
             log_mass: self.log_mass,
             error: self.error.substitute(&change),
+            audit: self.audit.clone(),
         }
+    }
+
+    /// The likely mean KS distance from the exact posterior.
+    pub(crate) fn estimated_ks(&self) -> f64 {
+        self.error.estimated_ks.hypot(self.audit.ks).min(1.0)
+    }
+
+    pub(crate) fn warning(&self) -> Option<Warning> {
+        let (estimated_ks, distance) = (self.estimated_ks(), self.error.travel());
+        (estimated_ks >= WARNING_KS).then(|| {
+            if self.error.ledger.has_travelled() {
+                Warning::TravelledFar { distance, estimated_ks }
+            } else {
+                Warning::PoorFit { estimated_ks }
+            }
+        })
     }
 
     /// The normal distribution that is nearest. Many dimensions leave no room for a rough one.

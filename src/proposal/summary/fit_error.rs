@@ -8,7 +8,6 @@
 use ndarray::Axis;
 
 use super::design::{Design, Fit};
-use crate::Warning;
 use crate::math::linalg::{apply, product};
 use crate::math::polynomial::Polynomial;
 use crate::math::quadratic::Affine;
@@ -103,16 +102,5 @@ impl FitError {
     /// The distance from the earlier summaries' frames, in their sds.
     pub(crate) fn travel(&self) -> f64 {
         self.ledger.squared_travel().sqrt()
-    }
-
-    pub(crate) fn warning(&self) -> Option<Warning> {
-        let (estimated_ks, distance) = (self.estimated_ks, self.travel());
-        (estimated_ks >= WARNING_KS).then(|| {
-            if self.ledger.has_travelled() {
-                Warning::TravelledFar { distance, estimated_ks }
-            } else {
-                Warning::PoorFit { estimated_ks }
-            }
-        })
     }
 }

@@ -112,6 +112,10 @@ pub(crate) struct Search<'a> {
     pace: f64,
     /// The last round's change in the frame's log volume.
     swelling: f64,
+    /// The last frame in which anything was seen, with its best point and the value there.
+    foothold: Option<(Frame, Array1<f64>, f64)>,
+    /// Whether a jump has landed where the density is zero.
+    has_overshot: bool,
 }
 
 impl<'a> Search<'a> {
@@ -125,6 +129,8 @@ impl<'a> Search<'a> {
             blind_rounds: 0,
             pace: FIRST_PACE,
             swelling: 0.0,
+            foothold: None,
+            has_overshot: false,
         }
     }
 
@@ -154,6 +160,15 @@ impl<'a> Search<'a> {
         Newton::new(&quadratic, misfit / temperature, count)
     }
 
+    /// Whether the density is above zero where `newton` leads, which no quadratic foresees.
+    pub(super) fn can_jump(&self, newton: &Newton) -> Result<bool> {
+        if newton.step.dot(&newton.step).sqrt() <= TRUSTED_STEP {
+            return Ok(true);
+        }
+        let goal = self.frame.point(newton.step.view()).insert_axis(Axis(0));
+        Ok(self.target.probe(goal.view())?[0].is_finite())
+    }
+
     /// Moves the frame, unless the search has ended in it.
     pub(super) fn advance(
         &mut self,
@@ -165,7 +180,16 @@ impl<'a> Search<'a> {
         let top = maximum(values);
         let best = values.iter().position(|&value| value == top).unwrap_or(0);
         let best = self.frame.point(self.design.points.row(best));
+        let foothold = std::mem::replace(
+            &mut self.foothold,
+            top.is_finite().then(|| (self.frame.clone(), best.clone(), top)),
+        );
         let next = match newton {
+            None if let Some((frame, best, top)) = foothold.filter(|_| !top.is_finite()) => {
+                self.has_overshot = true;
+                let beyond = std::mem::replace(&mut self.frame, frame);
+                self.line_search(Frame { mean: beyond.mean, ..self.frame.clone() }, best, top)?
+            }
             None if top.is_finite() => Frame { mean: best, ..self.frame.scaled(0.5) },
             None if self.blind_rounds < MAX_BLIND_ROUNDS && self.rounds < MAX_ROUNDS => {
                 self.blind_rounds += 1;
@@ -173,7 +197,7 @@ impl<'a> Search<'a> {
             }
             None => return Err(self.target.fault(self.frame.mean.view(), f64::NEG_INFINITY)),
             Some(newton) if newton.is_still() => return Ok(Progress::Settled),
-            Some(newton) if newton.is_exact => newton.frame(&self.frame, 1.0),
+            Some(newton) if newton.is_exact && !self.has_overshot => newton.frame(&self.frame, 1.0),
             Some(newton) => {
                 let is_far = newton.length > TRUSTED_STEP;
                 let swelling = -newton.curvatures.ln().sum() / 2.0;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2};
 
-use super::{Design, LogDensity, Plan, absorb};
+use super::{Audit, Design, LogDensity, Plan, absorb};
 use crate::math::linalg::rows;
 use crate::math::parallel;
 use crate::math::polynomial::term_count;
@@ -41,7 +41,7 @@ const MAX_TERMS: usize = 5000;
 /// // The log of a Gamma(9, 1) variable, found from a rough guess.
 /// let guess = Draws::new(["x"], array![[0.0], [1.0]])?;
 /// let fitted = PolynomialSummary::new().fit_log_density(&guess, |x| 9.0 * x[0] - x[0].exp())?;
-/// let draws = fitted.draw_many(&mut Generator::new(1), 10_000, 1);
+/// let draws = fitted.draw_many(&mut Generator::new(1), 10_000);
 /// assert!((draws.exp().sum() / 10_000.0 - 9.0).abs() < 0.12);
 /// # Ok::<(), spprb::Error>(())
 /// ```
@@ -83,9 +83,11 @@ impl PolynomialSummary {
         let plan = self.plan(dimension, || Ok(false))?.ok_or_else(|| {
             Error::invalid_argument("the dimension", dimension, "at most 58 without gradients")
         })?;
-        let absorbed = absorb(&Design::new(plan), None, &start, &Function(log_density), 1)?;
+        let target = Function(log_density);
+        let mut absorbed = absorb(&Design::new(plan), None, &start, &target, 1)?;
+        absorbed.density.audit = Audit::after_stage(&absorbed, None, &target, 1)?;
         let (density, mut warnings) = (absorbed.density, absorbed.warnings);
-        warnings.extend(density.error.warning());
+        warnings.extend(density.warning());
         let pilot = Pilot::explore(&density, density.drawing_frame(), &mut Generator::new(0))?;
         let rejection = Rejection::new(&pilot);
         warnings.extend(
@@ -158,14 +160,18 @@ struct Fitted {
 }
 
 impl FittedProposal for Fitted {
+    fn dimension(&self) -> usize {
+        self.density.frame.dimension()
+    }
+
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
-        let drawn = self.draw_many(generator, 1, point.len());
+        let drawn = self.draw_many(generator, 1);
         point.iter_mut().zip(drawn).for_each(|(out, value)| *out = value);
     }
 
-    fn draw_many(&self, generator: &mut Generator, count: usize, dimension: usize) -> Array2<f64> {
+    fn draw_many(&self, generator: &mut Generator, count: usize) -> Array2<f64> {
         let drawn = self.rejection.draw(&self.density, count, generator);
-        drawn.unwrap_or_else(|_| Array2::from_elem((count, dimension), f64::NAN))
+        drawn.unwrap_or_else(|_| Array2::from_elem((count, self.dimension()), f64::NAN))
     }
 
     fn warnings(&self) -> Vec<Warning> {

@@ -12,7 +12,7 @@ use crate::math::quadratic::Quadratic;
 use crate::parameters::Support;
 use crate::proposal::frame::Frame;
 use crate::proposal::ledger::Ledger;
-use crate::proposal::summary::{FitError, LogDensity};
+use crate::proposal::summary::{Audit, FitError, LogDensity, Witnesses};
 use crate::sampler::fingerprint::Fingerprint;
 use crate::sampler::particles::Drift;
 use crate::sampler::state::{Carried, History, Refined, State};
@@ -73,6 +73,16 @@ struct StoredSummary {
     stand_in: Vec<f64>,
     ledger: StoredLedger,
     estimated_ks: f64,
+    audit: StoredAudit,
+}
+
+#[derive(Debug, Clone, Serialize, Deserialize)]
+struct StoredAudit {
+    /// Empty if there are no witnesses.
+    points: Vec<f64>,
+    log_envelope: Vec<f64>,
+    log_exact: Vec<f64>,
+    ks: f64,
 }
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -186,6 +196,29 @@ impl StoredDrift {
     }
 }
 
+impl StoredAudit {
+    fn new(Audit { witnesses, ks }: &Audit) -> Self {
+        let (points, log_envelope, log_exact) =
+            witnesses.as_ref().map_or_else(Default::default, |own| {
+                (flatten(own.points.view()), own.log_envelope.to_vec(), own.log_exact.to_vec())
+            });
+        Self { points, log_envelope, log_exact, ks: *ks }
+    }
+
+    fn restore(self, dimension: usize) -> Result<Audit> {
+        let Self { points, log_envelope, log_exact, ks } = self;
+        require(log_envelope.len() == log_exact.len(), "audit")?;
+        let points = (!log_exact.is_empty())
+            .then(|| matrix(points, Some(log_exact.len()), dimension, "audit"));
+        let witnesses = points.transpose()?.map(|points| Witnesses {
+            points: points.into_shared(),
+            log_envelope: log_envelope.into(),
+            log_exact: log_exact.into(),
+        });
+        Ok(Audit { witnesses, ks })
+    }
+}
+
 impl StoredSummary {
     fn new(density: &LogDensity) -> Self {
         Self {
@@ -195,6 +228,7 @@ impl StoredSummary {
             stand_in: density.error.stand_in.coefficients().to_vec(),
             ledger: StoredLedger::new(&density.error.ledger),
             estimated_ks: density.error.estimated_ks,
+            audit: StoredAudit::new(&density.audit),
         }
     }
 
@@ -216,6 +250,7 @@ impl StoredSummary {
                 ledger: self.ledger.restore(dimension)?,
                 estimated_ks: self.estimated_ks,
             },
+            audit: self.audit.restore(dimension)?,
         })
     }
 }

@@ -37,7 +37,7 @@ impl Proposed {
         generator: &mut Generator,
     ) -> Result<Self> {
         let dimension = density.parameters.dimension();
-        let points = fitted.draw_many(generator, count, dimension);
+        let points = fitted.draw_many(generator, count);
         let points = if points.is_standard_layout() {
             points
         } else {

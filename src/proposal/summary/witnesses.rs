@@ -1,0 +1,140 @@
+//! Fixed points that cover a posterior far into its tails, with the exact log-density at each.
+
+use ndarray::{ArcArray2, Array1, Array2, ArrayView1, Axis, concatenate};
+
+use super::LogDensity;
+use crate::math::linalg::{ROWS_IN_CACHE, gather, product, rows_mut, squared_lengths};
+use crate::math::scalar::{HALF_LN_TAU, log_sum_exp, normalized_exp};
+use crate::math::simd::{add_scaled, exp_shifted};
+use crate::proposal::frame::Frame;
+use crate::proposal::sampling::{Envelope, Pilot, effective_size, marginal_distances};
+use crate::proposal::target::Target;
+use crate::{Generator, Result};
+
+/// About this many points are kept, and evaluated at each stage.
+const KEPT: f64 = 1024.0;
+/// Points are favoured by this power of their weight, which leaves the tails a large share.
+const FAVOUR: f64 = 0.25;
+/// The second half of the points surrounds this many of the first, at this many of the frame's sds.
+const CENTRES: usize = 128;
+const CENTRE_SD: f64 = 0.8;
+/// With fewer effective points, the posterior has shrunk or moved in between them.
+const MIN_EFFECTIVE: f64 = 4.0;
+
+#[derive(Debug, Clone, PartialEq)]
+pub(crate) struct Witnesses {
+    pub(crate) points: ArcArray2<f64>,
+    /// The log-density that the points were drawn from.
+    pub(crate) log_envelope: Array1<f64>,
+    pub(crate) log_exact: Array1<f64>,
+}
+
+impl Witnesses {
+    /// Evaluates `count` points. Half are scattered widely around `frame`. Few of those hit a curved
+    /// ridge, so the other half is scattered around the ones that did.
+    pub(super) fn scatter(
+        frame: &Frame,
+        exact: &dyn Target,
+        count: usize,
+        generator: &mut Generator,
+    ) -> Result<Self> {
+        let envelope = Envelope::wide(frame.clone());
+        let (first, log_wide) = envelope.draw(count / 2, generator);
+        let at_first = exact.probe(first.view())?;
+        let picks = generator.resample(&favours(&at_first, &log_wide), CENTRES);
+        let centres = frame.whiten(gather(&first, &picks).view());
+        let mut z = generator.standard_normals(count / 2, frame.dimension()) * CENTRE_SD;
+        for (mut row, centre) in z.rows_mut().into_iter().zip(centres.rows().into_iter().cycle()) {
+            row += &centre;
+        }
+        let second = frame.points(z.view());
+        let log_exact = concatenate![Axis(0), at_first, exact.probe(second.view())?];
+        let points = concatenate![Axis(0), first, second].as_standard_layout().into_owned();
+        let log_near =
+            log_mixture(&frame.whiten(points.view()), &centres) - frame.log_determinant();
+        let mut log_envelope = envelope.log_density(points.view());
+        log_envelope.zip_mut_with(&log_near, |wide, &near| *wide = log_sum_exp(&[*wide, near]));
+        Ok(Self { points: points.into_shared(), log_envelope, log_exact }.thinned(generator))
+    }
+
+    pub(super) fn from_pilot(pilot: &Pilot, generator: &mut Generator) -> Self {
+        let log_exact = &pilot.log_envelope + &ArrayView1::from(&pilot.log_weights);
+        let (points, log_envelope) = (pilot.points.to_shared(), pilot.log_envelope.clone());
+        Self { points, log_envelope, log_exact }.thinned(generator)
+    }
+
+    /// Drops points where the posterior is least likely to go, and reweights the rest.
+    fn thinned(self, generator: &mut Generator) -> Self {
+        let log_chances = Array1::from(favours(&self.log_exact, &self.log_envelope))
+            .mapv(|share| (share * KEPT).min(1.0).ln());
+        let kept: Vec<usize> = (0..log_chances.len())
+            .filter(|&index| generator.log_uniform() < log_chances[index])
+            .collect();
+        Self {
+            points: gather(&self.points, &kept).into_shared(),
+            log_envelope: (self.log_envelope + log_chances).select(Axis(0), &kept),
+            log_exact: self.log_exact.select(Axis(0), &kept),
+        }
+    }
+
+    /// The mean KS distance between the exact posterior and `summary`, if there are enough points
+    /// where the posterior is to tell.
+    pub(super) fn distance_to(&self, summary: &LogDensity) -> Result<Option<f64>> {
+        let weigh =
+            |values: &Array1<f64>| normalized_exp(&(values - &self.log_envelope).to_vec()).0;
+        let exact = weigh(&self.log_exact);
+        if exact.is_empty() || effective_size(&exact).max(0.0) < MIN_EFFECTIVE {
+            return Ok(None);
+        }
+        let (summarized, dimension) =
+            (weigh(&summary.probe(self.points.view())?), self.points.ncols() as f64);
+        let mean =
+            marginal_distances(self.points.view(), &exact, &summarized).sum::<f64>() / dimension;
+        // Among few points, an error along one direction shows along all the others too.
+        let noise = exact.iter().zip(&summarized).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt();
+        Ok(Some((mean - noise * (1.0 - dimension.powf(-0.5)) / 2.0).max(0.0)))
+    }
+}
+
+/// Each point's share of the favour. Impossible points count as merely very unlikely.
+fn favours(log_exact: &Array1<f64>, log_envelope: &Array1<f64>) -> Vec<f64> {
+    normalized_exp(&((log_exact - log_envelope).clamp(f64::MIN, f64::MAX) * FAVOUR).to_vec()).0
+}
+
+/// The log-density, at each row of `z`, of equal normals around the `centres`.
+fn log_mixture(z: &Array2<f64>, centres: &Array2<f64>) -> Array1<f64> {
+    let precision = CENTRE_SD.powi(-2);
+    let (pulls, own) = (centres * precision, squared_lengths(centres).to_vec());
+    let constant =
+        (centres.nrows() as f64).ln() + z.ncols() as f64 * (CENTRE_SD.ln() + HALF_LN_TAU);
+    let mut values = Vec::with_capacity(z.nrows());
+    for piece in z.axis_chunks_iter(Axis(0), ROWS_IN_CACHE) {
+        let mut terms = product(piece, pulls.t());
+        for (terms, square) in rows_mut(&mut terms).zip(squared_lengths(&piece)) {
+            add_scaled(terms, -0.5 * precision, &own);
+            exp_shifted(terms, 0.5 * precision * square);
+            values.push(terms.iter().sum::<f64>().ln() - constant);
+        }
+    }
+    values.into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use ndarray::array;
+
+    #[test]
+    fn weights_recover_a_known_distribution() {
+        let frame = |mean, factor| Frame { mean, factor };
+        let exact = LogDensity::normal(frame(array![2.0, 0.0], array![[1.5, 0.0], [1.0, 0.5]]));
+        let guess = frame(array![1.0, 0.0], array![[1.0, 0.0], [0.0, 1.0]]);
+        let witnesses = Witnesses::scatter(&guess, &exact, 8_192, &mut Generator::new(1)).unwrap();
+        let shares = normalized_exp(&(&witnesses.log_exact - &witnesses.log_envelope).to_vec()).0;
+        let (size, centred) = (effective_size(&shares), &witnesses.points.column(0) - 2.0);
+        assert!(size > 400.0);
+        assert!(centred.dot(&Array1::from(shares.clone())).abs() < 4.0 * 1.5 / size.sqrt());
+        let variance = centred.pow2().dot(&Array1::from(shares));
+        assert!((variance / 2.25 - 1.0).abs() < 4.0 * (2.0 / size).sqrt());
+    }
+}
