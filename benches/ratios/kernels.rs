@@ -80,7 +80,7 @@ fn stage_against_likelihood<L: Likelihood + Clone + Send>(
     let sampler = RecursiveSampler::builder(model.clone())
         .proposal(RegularizedKde::new(0.5)?)
         .start_from_draws(start)?;
-    let mut copies = vec![sampler; 30];
+    let mut copies = vec![sampler; 100];
     let times = race(
         copies.len(),
         [

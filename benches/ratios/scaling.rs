@@ -13,7 +13,7 @@ use crate::{race, show};
 pub fn threads() -> Result<()> {
     let model = LogisticRegression::new(flights::PREDICTORS);
     let built_in = || flights::stream(model.clone(), |batch| batch, 1).map(drop);
-    show("flights: one thread / two", race(9, [(1, &mut { built_in }), (2, &mut { built_in })])?);
+    show("flights: one thread / two", race(25, [(1, &mut { built_in }), (2, &mut { built_in })])?);
     let plain = || {
         flights::stream(PlainLogistic(model.parameters(), false), |batch| Rows::new(&batch), 1)
             .map(drop)
