@@ -296,3 +296,24 @@ fn empty_batches_change_nothing_and_bad_rows_are_named() {
         assert_mentions(error, &[text]);
     }
 }
+
+#[test]
+fn a_blocked_chain_that_stays_in_one_kernel_is_loud() {
+    use spprb::proposal::{Bandwidth, DiagonalKde};
+    for size in [6, 12, 40] {
+        let names = crate::support::designs::predictor_names(size);
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        let mut sampler = RecursiveSampler::builder(reals(&names))
+            .proposal(DiagonalKde::new(Bandwidth::Nrd0))
+            .blocks(spprb::Blocks::one_at_a_time())
+            .draws(2_000)
+            .start_from_draws(&normal_draws(&names, 2_000, 1))
+            .unwrap();
+        let report = sampler.update(&|t: &[f64]| log_normal(0.0, t[0], 10.0)).unwrap();
+        let is_right =
+            has_moments(&sampler.draws().unwrap(), &vec![0.0; size], &vec![1.0; size], 300.0);
+        let is_loud =
+            report.warnings.iter().any(|warning| matches!(warning, Warning::LowEss { .. }));
+        assert!(is_right || is_loud, "{size}: {report:?}");
+    }
+}

@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayView1, Axis};
 
+use super::joint::Proposed;
 use super::{Chain, Mixing, Stage};
 use crate::proposal::FittedProposal;
 use crate::proposal::target::{Target, is_fault};
@@ -10,15 +11,48 @@ use crate::{Error, Generator, Result};
 /// One sweep in this many is added as warm-up: in many dimensions even the best joint proposal is
 /// not yet a draw from the new posterior.
 const SWEEPS_PER_WARM_UP: usize = 20;
+/// The control chain has one draw for this many of the main one.
+const DRAWS_PER_CONTROL: usize = 20;
+/// How many times its expected squared distance the control's mean may be off by chance.
+const CHANCE: f64 = 10.0;
 
-/// Runs the chain from `start`, a point with its log-likelihood.
+/// Runs the chain from proposal `start`.
+///
+/// In many dimensions a chain can stay in one of a KDE's components for good, and look well mixed
+/// there. So a short control starts elsewhere, and limits the ESS by how far off it ends.
 pub(super) fn run(
     stage: &Stage<'_>,
     fitted: &dyn FittedProposal,
-    start: (Vec<f64>, f64),
+    proposed: &Proposed,
+    start: usize,
     generator: &mut Generator,
 ) -> Result<Chain> {
-    let Stage { density, blocks, count, .. } = *stage;
+    let values = &proposed.log_likelihoods;
+    let mut from = |row: usize, count: usize| {
+        sweep(stage, fitted, (proposed.points.row(row).to_vec(), values[row]), count, generator)
+    };
+    let mut main = from(start, stage.count)?;
+    let others = (0..values.len()).filter(|&row| row != start && values[row].is_finite());
+    if let Some(other) = others.max_by(|&a, &b| values[a].total_cmp(&values[b])) {
+        let control = from(other, stage.count.div_ceil(DRAWS_PER_CONTROL))?.points;
+        let mean = |points: &Array2<f64>| points.sum_axis(Axis(0)) / points.nrows() as f64;
+        let gaps =
+            (mean(&main.points) - mean(&control)).pow2() / main.points.var_axis(Axis(0), 0.0);
+        let implied = (1 + DRAWS_PER_CONTROL) as f64 * gaps.len() as f64 / gaps.sum();
+        main.ess = main.ess.min((CHANCE * implied).max(1.0));
+    }
+    Ok(main)
+}
+
+/// Draws `count` points after a warm-up from `start`, a point with its log-likelihood.
+fn sweep(
+    stage: &Stage<'_>,
+    fitted: &dyn FittedProposal,
+    start: (Vec<f64>, f64),
+    count: usize,
+    generator: &mut Generator,
+) -> Result<Chain> {
+    let Stage { density, blocks, .. } = *stage;
     let (mut point, mut at_point) = start;
     let mut conditional = fitted.conditional(blocks, &point)?;
     let mut theta = vec![0.0; density.parameters.len()];
@@ -27,7 +61,7 @@ pub(super) fn run(
     let (mut candidate, mut candidate_theta) = (point.clone(), theta.clone());
     let (mut values, mut changed) = (Vec::new(), Vec::new());
     let mut points = Array2::zeros((count, point.len()));
-    let (warm_up, mut accepted, mut distinct) = (count / SWEEPS_PER_WARM_UP, 0, 0);
+    let (warm_up, mut accepted, mut distinct) = (stage.count / SWEEPS_PER_WARM_UP, 0, 0);
     for sweep in 0..warm_up + count {
         let accepted_before = accepted;
         for (number, block) in blocks.iter().enumerate() {

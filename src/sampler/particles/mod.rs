@@ -88,8 +88,7 @@ impl Stage<'_> {
         let chain = if self.blocks.len() == 1 {
             proposed.scan(start, generator)
         } else {
-            let start = (proposed.points.row(start).to_vec(), proposed.log_likelihoods[start]);
-            blocked::run(self, &*fitted, start, generator)?
+            blocked::run(self, &*fitted, &proposed, start, generator)?
         };
         let Chain { points, acceptance, ess, distinct } = chain;
         let drift = drift.after_sampling(&points, ess);
