@@ -130,9 +130,11 @@ mod tests {
         let exact = LogDensity::normal(frame(array![2.0, 0.0], array![[1.5, 0.0], [1.0, 0.5]]));
         let guess = frame(array![1.0, 0.0], array![[1.0, 0.0], [0.0, 1.0]]);
         let witnesses = Witnesses::scatter(&guess, &exact, 8_192, &mut Generator::new(1)).unwrap();
-        let shares = normalized_exp(&(&witnesses.log_exact - &witnesses.log_envelope).to_vec()).0;
+        let (shares, log_total) =
+            normalized_exp(&(&witnesses.log_exact - &witnesses.log_envelope).to_vec());
         let (size, centred) = (effective_size(&shares), &witnesses.points.column(0) - 2.0);
         assert!(size > 400.0);
+        assert!((log_total - 4096f64.ln() - exact.log_mass).abs() < 4.0 / size.sqrt());
         assert!(centred.dot(&Array1::from(shares.clone())).abs() < 4.0 * 1.5 / size.sqrt());
         let variance = centred.pow2().dot(&Array1::from(shares));
         assert!((variance / 2.25 - 1.0).abs() < 4.0 * (2.0 / size).sqrt());
