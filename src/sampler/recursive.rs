@@ -105,7 +105,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     ///
     /// `open` is called once per pass, and yields every batch taken so far, the first included, in
     /// any order or batching. One is in memory at a time. A near-normal posterior takes two to
-    /// four passes, and a very irregular one up to a few hundred. Updating can go on afterwards.
+    /// five passes, and a very irregular one up to a few hundred. Updating can go on afterwards.
     /// The result is the posterior under `prior`, even if the sampler started with another.
     ///
     /// # Errors
