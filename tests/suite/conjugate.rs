@@ -139,10 +139,13 @@ fn assert_default_is_exact(model: KnownNoise, rows: &[Row], batch: usize) {
     let (draws, exact) = (sampler.draws().unwrap(), exact(rows));
     assert_moments(&draws, &exact.means, &exact.sds, 10_000.0);
     assert_eq!(draws.warnings(), []);
+    // Rounding in values of size v errs the curvature by about 1e-16 v / sqrt(512 points), and
+    // data that contradict the past then carry the posterior a squared distance of about v.
+    let rounding = f64::EPSILON * exact.log_evidence.powi(2) / 512f64.sqrt();
     approx::assert_abs_diff_eq!(
         sampler.log_evidence().unwrap(),
         exact.log_evidence,
-        epsilon = 1e-4
+        epsilon = rounding.max(1e-4)
     );
 }
 
