@@ -11,9 +11,9 @@ use crate::proposal::sampling::Pilot;
 use crate::proposal::target::Target;
 use crate::{Generator, Result};
 
-/// The points scattered for each nat between the summary and a quadratic, and their limits.
+/// The points scattered for each nat between the summary and a quadratic, and the most in all.
 const SCATTERED_PER_NAT: f64 = 25_000.0;
-const SCATTERED: (f64, f64) = (512.0, 12_288.0);
+const MAX_SCATTERED: f64 = 12_288.0;
 /// In more dimensions, scattered points do not land where a narrower posterior is.
 const MAX_DIMENSION: usize = 12;
 /// A summary within this many nats of a quadratic has no tails to miss.
@@ -58,7 +58,7 @@ impl Audit {
         if audit.witnesses.is_none() && is_worth_auditing(absorbed) {
             // Like the design, the points do not depend on the seed.
             let generator = &mut Generator::stream(0, stage);
-            let count = (absorbed.shape * SCATTERED_PER_NAT).clamp(SCATTERED.0, SCATTERED.1);
+            let count = (absorbed.shape * SCATTERED_PER_NAT).min(MAX_SCATTERED);
             let witnesses = Witnesses::scatter(
                 &summary.frame,
                 &Sum { previous, term },
