@@ -58,6 +58,7 @@
 #![cfg_attr(not(feature = "io"), allow(dead_code))]
 
 mod blocks;
+mod cancellation;
 mod checkpoint;
 mod draws;
 mod error;
@@ -88,6 +89,7 @@ pub mod real;
 pub mod regression;
 
 pub use blocks::{BlockStructure, Blocks};
+pub use cancellation::Cancellation;
 pub use checkpoint::Checkpoint;
 pub use draws::Draws;
 pub use error::{CheckpointError, Error, Result};

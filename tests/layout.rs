@@ -22,6 +22,7 @@ const LAYERS: &[&[&str]] = &[
         "likelihood",
         "prior",
         "blocks",
+        "cancellation",
         "parameters",
         "draws",
         "warning",

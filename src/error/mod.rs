@@ -172,6 +172,9 @@ pub enum Error {
     #[cfg(feature = "io")]
     #[error(transparent)]
     Formula(Box<formula::FormulaError>),
+    /// The work was stopped by a [`Cancellation`](crate::Cancellation).
+    #[error("the work was cancelled")]
+    Cancelled,
 }
 
 /// Why a checkpoint was refused.

@@ -122,6 +122,13 @@ pub trait UnitLikelihood: Likelihood {
         false
     }
 
+    /// Whether a unit takes far longer to evaluate than a row of a regression, as a group with an
+    /// integral does. Draws then come from a polynomial that is checked against the true density,
+    /// where one fits. As provided, units count as cheap.
+    fn has_costly_units(&self) -> bool {
+        false
+    }
+
     /// Any reason to doubt these units' log-likelihoods at `theta`, such as an integral that did
     /// not converge.
     fn unit_warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning> {

@@ -28,6 +28,8 @@ pub(crate) trait UnitTerms: Sync {
 
     fn has_one_mode(&self) -> bool;
 
+    fn has_costly_units(&self) -> bool;
+
     fn warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning>;
 }
 
@@ -62,6 +64,10 @@ impl<B: ?Sized + Sync> UnitTerms for &dyn UnitLikelihood<Batch = B> {
 
     fn has_one_mode(&self) -> bool {
         UnitLikelihood::has_one_mode(*self)
+    }
+
+    fn has_costly_units(&self) -> bool {
+        UnitLikelihood::has_costly_units(*self)
     }
 
     fn warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning> {

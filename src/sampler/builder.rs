@@ -9,7 +9,8 @@ use crate::posterior::data::OneBatch;
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;
 use crate::{
-    BlockStructure, Blocks, Draws, Error, Likelihood, Prior, Proposal, Result, StageReport,
+    BlockStructure, Blocks, Cancellation, Draws, Error, Likelihood, Prior, Proposal, Result,
+    StageReport,
 };
 
 const DEFAULT_DRAWS: usize = 10_000;
@@ -41,6 +42,7 @@ pub struct SamplerBuilder<L, P = PolynomialSummary, B = Blocks> {
     blocks: B,
     pub(crate) seed: Option<u64>,
     pub(crate) draws: Option<usize>,
+    pub(crate) cancellation: Cancellation,
 }
 
 impl<L> SamplerBuilder<L> {
@@ -51,6 +53,7 @@ impl<L> SamplerBuilder<L> {
             blocks: Blocks::joint(),
             seed: None,
             draws: None,
+            cancellation: Cancellation::new(),
         }
     }
 }
@@ -64,6 +67,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
             blocks: self.blocks,
             seed: self.seed,
             draws: self.draws,
+            cancellation: self.cancellation,
         }
     }
 
@@ -75,6 +79,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
             blocks,
             seed: self.seed,
             draws: self.draws,
+            cancellation: self.cancellation,
         }
     }
 
@@ -89,6 +94,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
     /// default. At most 10 million, and 200 million values in all.
     pub fn draws(mut self, draws: usize) -> Self {
         self.draws = Some(draws);
+        self
+    }
+
+    /// Lets another thread stop this sampler's work: its start, updates, refining and draws.
+    pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
+        self.cancellation = cancellation;
         self
     }
 

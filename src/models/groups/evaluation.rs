@@ -187,6 +187,10 @@ macro_rules! unit_methods {
             Some(self.prepare(units).add_derivatives(theta, weights, gradient, Some(hessian)))
         }
 
+        fn has_costly_units(&self) -> bool {
+            true
+        }
+
         fn unit_warnings(
             &self,
             theta: &[f64],

@@ -14,7 +14,6 @@ use super::tuning::NEGLIGIBLE_ERROR;
 use crate::math::linalg::gather;
 use crate::math::scalar::{mean_and_variance, normalized_exp};
 use crate::math::simd::maximum;
-use crate::models::record::HEADER;
 use crate::proposal::frame::Frame;
 use crate::proposal::sampling::{Sample, effective_size, pareto_k};
 use crate::proposal::target::Target;
@@ -57,10 +56,8 @@ pub(super) fn sample(
     generator: &mut Generator,
 ) -> Result<Option<(Sample, f64)>> {
     let (model, sample) = (objective.model, &objective.estimator.sample);
-    let numbers = sample.values();
-    // Records that are longer than a regression's row can be are groups.
-    let are_groups = numbers > sample.len() * (model.parameters.len() + HEADER);
-    let terms = (are_groups && numbers >= FEWEST_NUMBERS).then(|| Terms::new(model.parameters));
+    let is_costly = model.units.has_costly_units() && sample.values() >= FEWEST_NUMBERS;
+    let terms = is_costly.then(|| Terms::new(model.parameters));
     let Some(terms) = terms.flatten() else { return Ok(None) };
     let half = (POINTS_PER_TERM * terms.len()).max(FEWEST_POINTS) / 2;
     let mut known = with_widened(
