@@ -9,7 +9,7 @@ use crate::math::simd::vectorized;
 use crate::{Error, Result};
 
 /// Rows of predictors, each with a response and, if wanted, an offset, a frequency weight, trials,
-/// an event or an exposure.
+/// an event, an exposure or a column that a model names.
 ///
 /// The model adds the intercept, and refuses a column that it has no use for. Predictors need no
 /// centring or scaling.
@@ -32,6 +32,8 @@ pub struct RegressionBatch {
     pub(super) trials: Option<Vec<f64>>,
     pub(super) events: Option<Vec<f64>>,
     pub(super) exposure: Option<Vec<f64>>,
+    /// The name and the values of the column of [`with_column`](Self::with_column).
+    pub(super) named: Option<(String, Vec<f64>)>,
     groups: Option<Vec<u64>>,
     /// One row per column whose slope varies by group.
     random_slopes: Array2<f64>,
@@ -116,6 +118,17 @@ impl RegressionBatch {
         })
     }
 
+    /// Adds the [column that the model names](super::RowModel::named_column), in place of any
+    /// that an earlier call added.
+    ///
+    /// # Errors
+    /// If there is not one value for each row.
+    pub fn with_column(self, name: impl Into<String>, values: Array1<f64>) -> Result<Self> {
+        let name = name.into();
+        let values = self.fitting(&format!("the number of values of {name}"), values)?;
+        Ok(Self { named: values.map(|values| (name, values)), ..self.without_caches() })
+    }
+
     /// Numbers each row's group; a group's rows are consecutive. `slopes` lists, one after another,
     /// the columns whose slopes vary by group.
     pub(crate) fn with_groups(self, groups: Vec<u64>, slopes: Vec<f64>) -> Result<Self> {
@@ -148,6 +161,7 @@ impl RegressionBatch {
             trials: self.trials.as_ref().map(pick),
             events: self.events.as_ref().map(pick),
             exposure: self.exposure.as_ref().map(pick),
+            named: self.named.as_ref().map(|(name, values)| (name.clone(), pick(values))),
             groups: self.groups().map(|groups| rows.iter().map(|&row| groups[row]).collect()),
             random_slopes: pick_columns(&self.random_slopes),
             ..Self::assemble(pick_columns(&self.columns), pick(&self.response))
@@ -199,6 +213,18 @@ impl RegressionBatch {
         self.exposure.as_ref().map(ArrayView1::from)
     }
 
+    /// The trials, the events or the named column: a model reads at most one of them.
+    pub(super) fn given(&self) -> Option<&[f64]> {
+        let named = self.named.as_ref().map(|(_, values)| values);
+        self.trials.as_ref().or(self.events.as_ref()).or(named).map(Vec::as_slice)
+    }
+
+    /// A row's offset, plus the log of any exposure.
+    pub(super) fn total_offset(&self, row: usize) -> f64 {
+        let log_exposure = self.exposure.as_ref().map_or(0.0, |all| all[row].ln());
+        self.offset.as_ref().map_or(0.0, |all| all[row]) + log_exposure
+    }
+
     /// One predictor's values.
     pub(crate) fn column(&self, predictor: usize) -> &[f64] {
         self.columns.row(predictor).to_slice().expect("standard layout")
@@ -224,7 +250,9 @@ impl RegressionBatch {
 
     /// Whether the batch has nothing but predictors, responses and offsets.
     pub(super) fn is_plain(&self) -> bool {
-        [&self.weights, &self.trials, &self.events, &self.exposure].iter().all(|c| c.is_none())
+        self.weights.is_none()
+            && self.exposure.is_none()
+            && self.given().is_none()
             && self.groups.is_none()
     }
 
@@ -238,6 +266,7 @@ impl RegressionBatch {
             trials: None,
             events: None,
             exposure: None,
+            named: None,
             groups: None,
             log_factorials: OnceLock::new(),
             triangle: OnceLock::new(),

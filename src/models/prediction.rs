@@ -1,8 +1,7 @@
 //! Predictions with intervals.
 
-use super::terms::Terms;
 use crate::math::scalar::{quantile, sorted};
-use crate::{Draws, Error, Result};
+use crate::{Error, Result};
 
 /// A posterior mean with a central interval.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -38,7 +37,8 @@ pub struct Prediction {
 
 impl Prediction {
     /// From the mean, the ends of its interval, and the ends of a new observation's.
-    pub(super) fn from_columns([mean, lower, upper, lowest, highest]: [f64; 5]) -> Self {
+    pub(super) fn from_row(row: &[f64]) -> Self {
+        let [mean, lower, upper, lowest, highest] = std::array::from_fn(|column| row[column]);
         Self {
             expected: Interval { mean, lower, upper },
             observed: Interval { mean, lower: lowest, upper: highest },
@@ -47,14 +47,14 @@ impl Prediction {
 }
 
 impl Interval {
+    /// From each class's probability and the ends of its interval.
+    pub(super) fn from_row(row: &[f64]) -> Vec<Self> {
+        row.as_chunks().0.iter().map(|&[mean, lower, upper]| Self { mean, lower, upper }).collect()
+    }
+
     pub(super) fn of(values: impl IntoIterator<Item = f64>, level: f64) -> Result<Self> {
         let values = sorted(values);
-        if !(level > 0.0 && level < 1.0) {
-            return Err(Error::invalid_argument("the interval's level", level, "between 0 and 1"));
-        }
-        if values.is_empty() {
-            return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
-        }
+        check_request(values.len(), level)?;
         Ok(Self {
             mean: values.iter().sum::<f64>() / values.len() as f64,
             lower: quantile(&values, 0.5 - level / 2.0),
@@ -63,22 +63,13 @@ impl Interval {
     }
 }
 
-/// `observed_quantile` takes each draw's expected response and a probability.
-pub(super) fn predict(
-    terms: &Terms,
-    draws: &Draws,
-    predictors: &[f64],
-    offset: f64,
-    level: f64,
-    inverse_link: impl Fn(f64) -> f64,
-    observed_quantile: impl Fn(&[f64], f64) -> f64,
-) -> Result<Prediction> {
-    if !offset.is_finite() {
-        return Err(Error::invalid_argument("the offset", offset, "finite"));
+/// Refuses a level or a number of draws that gives no interval.
+pub(super) fn check_request(draws: usize, level: f64) -> Result<()> {
+    if !(level > 0.0 && level < 1.0) {
+        return Err(Error::invalid_argument("the interval's level", level, "between 0 and 1"));
     }
-    let etas = terms.predict(draws.select(terms.names())?.values(), predictors)?;
-    let means: Vec<f64> = etas.iter().map(|eta| inverse_link(eta + offset)).collect();
-    let expected = Interval::of(means.iter().copied(), level)?;
-    let [lower, upper] = [-level, level].map(|side| observed_quantile(&means, 0.5 + side / 2.0));
-    Ok(Prediction { expected, observed: Interval { mean: expected.mean, lower, upper } })
+    if draws == 0 {
+        return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
+    }
+    Ok(())
 }

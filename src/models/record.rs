@@ -6,7 +6,7 @@ pub(crate) const RESPONSE: usize = 0;
 pub(crate) const OFFSET: usize = 1;
 /// The frequency weight.
 pub(crate) const WEIGHT: usize = 2;
-/// The trials or the event; otherwise 1.
+/// The trials, the event or the model's named column; otherwise 1.
 pub(crate) const GIVEN: usize = 3;
 /// A function of the row that its family works out once, such as a log-factorial.
 pub(crate) const DERIVED: usize = 4;

@@ -42,7 +42,7 @@ impl StoredFamily {
             Family::Poisson => Self::Poisson,
             Family::NegativeBinomial => Self::NegativeBinomial,
             Family::ZeroInflatedPoisson => Self::ZeroInflatedPoisson,
-            Family::Gamma => Self::Gamma,
+            Family::Gamma | Family::LogNormal | Family::Custom(_) => Self::Gamma,
             Family::Student => Self::Student,
             Family::Weibull => Self::Weibull,
             Family::Ordinal(_) => Self::Ordinal,
@@ -132,7 +132,9 @@ impl Model {
         let family = family.with(design.has_trials(), design.classes());
         let predictors = design.predictors().to_vec();
         let Some(group) = design.group() else {
-            let regression = family.model(predictors, design.has_intercept())?.into();
+            let model = crate::models::FamilyRegression::new(family.clone(), predictors)?;
+            let regression =
+                Arc::new(if design.has_intercept() { model } else { model.without_intercept() });
             return Ok(Self { family, regression, mixed: None });
         };
         let mut mixed =

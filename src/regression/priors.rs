@@ -7,7 +7,7 @@ use super::scales::{Moments, Scales};
 use super::state::{Note, Settings};
 use crate::Result;
 use crate::formula::Design;
-use crate::models::Scale;
+use crate::models::{DefaultPrior, Response};
 use crate::prior::{Flat, Independent, Normal};
 
 /// The prior sd of the change in the linear predictor over one sd of a predictor.
@@ -55,11 +55,13 @@ impl WeakSds {
         scales: &Scales,
     ) -> Self {
         let size = scales.response.root_mean_square();
-        let (effect, level, groups) = match model.family.scale() {
-            Scale::Probability => (EFFECT_SD, 0.0, GROUP_SD),
-            Scale::Log if settings.family.is_count() => (EFFECT_SD, size.ln_1p(), GROUP_SD),
-            Scale::Log => (EFFECT_SD, positive_or(size, 1.0).ln().abs(), GROUP_SD),
-            Scale::Response => (
+        let (effect, level, groups) = match model.family.response() {
+            Response::Proportion | Response::Binary | Response::Ordered | Response::Classes => {
+                (EFFECT_SD, 0.0, GROUP_SD)
+            }
+            Response::Count => (EFFECT_SD, size.ln_1p(), GROUP_SD),
+            Response::Positive => (EFFECT_SD, positive_or(size, 1.0).ln().abs(), GROUP_SD),
+            Response::Number => (
                 RESPONSE_EFFECT_SD * positive_or(size, 1.0),
                 0.0,
                 GROUP_SD * positive_or(scales.response.sd(), 1.0),
@@ -120,11 +122,9 @@ pub(super) fn prior(
     }
     let cut_points = settings.prior_sd.filter(|sd| sd.is_infinite()).unwrap_or(weak.intercept);
     let groups = settings.prior_sd.unwrap_or(weak.groups);
-    for part in model.regression.default_priors(cut_points, groups)? {
-        words.push(part.text.clone());
-        prior = prior.then(part.count, part);
-    }
-    Ok((prior, words))
+    let parts = model.regression.default_priors(cut_points, groups)?;
+    words.extend(parts.iter().map(|part| part.text.clone()));
+    Ok((DefaultPrior::chain(prior, parts), words))
 }
 
 /// The coefficients for which the default prior has turned out not to be weak.

@@ -8,6 +8,7 @@ use super::{Engine, Order};
 use crate::math::parallel;
 use crate::models::RegressionBatch;
 use crate::models::batch::check_length;
+use crate::models::terms::Terms;
 use crate::{Gradients, Result};
 
 /// The rows in one thread's task. Waking a thread costs more than fewer take at a single point.
@@ -18,10 +19,41 @@ const WORK_PER_TASK: usize = 50_000;
 /// Tasks whose results are held at once, so that memory does not grow with the batch.
 const TASKS_AT_ONCE: usize = 256;
 
+/// A family's fastest way through a batch that has only predictors, responses and offsets. The
+/// batch has rows, and the shapes agree.
+pub(in crate::models) trait PlainKernel {
+    fn values(
+        &self,
+        terms: &Terms,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Array1<f64>;
+
+    fn gradients(
+        &self,
+        terms: &Terms,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Gradients;
+
+    /// Adds the gradient at one point to `out`, and returns the value, if that has a faster way.
+    fn gradient(
+        &self,
+        _: &Terms,
+        _theta: &[f64],
+        _: &RegressionBatch,
+        _out: &mut [f64],
+    ) -> Option<f64> {
+        None
+    }
+}
+
 impl Engine<'_> {
-    /// The log-likelihood; NaN if the shapes disagree.
+    /// The log-likelihood; NaN if the shapes disagree. Where there is a plain kernel, `theta` may
+    /// go on past the model's parameters.
     pub(in crate::models) fn value(self, theta: &[f64], batch: &RegressionBatch) -> f64 {
-        let point = ArrayView1::from(theta).insert_axis(Axis(0));
+        let used = self.kernel.plain_kernel().and(theta.get(..self.dimension())).unwrap_or(theta);
+        let point = ArrayView1::from(used).insert_axis(Axis(0));
         self.values(point, batch).map_or(f64::NAN, |values| values[0])
     }
 
@@ -32,6 +64,12 @@ impl Engine<'_> {
         batch: &RegressionBatch,
         out: &mut [f64],
     ) -> f64 {
+        let fits = [theta.len(), out.len()] == [self.dimension(); 2]
+            && batch.columns.nrows() == self.terms.predictors.len();
+        let plain = self.plain_kernel(batch).filter(|_| fits);
+        if let Some(value) = plain.and_then(|plain| plain.gradient(self.terms, theta, batch, out)) {
+            return value;
+        }
         let found = self.gradients(ArrayView1::from(theta).insert_axis(Axis(0)), batch).ok();
         found.filter(|_| out.len() == theta.len()).map_or(f64::NAN, |(values, gradients)| {
             out.iter_mut().zip(gradients).for_each(|(sum, slope)| *sum += slope);
@@ -55,6 +93,10 @@ impl Engine<'_> {
         self.sum(Order::Gradient, points, batch)
     }
 
+    fn plain_kernel(&self, batch: &RegressionBatch) -> Option<&dyn PlainKernel> {
+        self.kernel.plain_kernel().filter(|_| batch.is_plain() && !batch.is_empty())
+    }
+
     fn sum(
         self,
         order: Order,
@@ -63,6 +105,12 @@ impl Engine<'_> {
     ) -> Result<Gradients> {
         check_length("the number of parameters in each point", points.ncols(), self.dimension())?;
         self.check_shape(batch)?;
+        if let Some(plain) = self.plain_kernel(batch).filter(|_| !points.is_empty()) {
+            return Ok(match order {
+                Order::Value => (plain.values(self.terms, points, batch), Array2::zeros((0, 0))),
+                Order::Gradient | Order::Hessian => plain.gradients(self.terms, points, batch),
+            });
+        }
         let (count, width) =
             (points.nrows(), if order == Order::Value { 0 } else { points.ncols() });
         let share = (WORK_PER_TASK / (batch.len() + 20)).max(FEWEST_POINTS);
@@ -91,38 +139,3 @@ impl Engine<'_> {
         Ok((values, gradients))
     }
 }
-
-/// The methods of a `Likelihood`, but `parameters`, `log_likelihood` and `check`, for a model with
-/// a method `engine`.
-macro_rules! batch_methods {
-    () => {
-        fn rows(&self, batch: &RegressionBatch) -> Option<usize> {
-            Some(batch.len())
-        }
-
-        fn log_likelihood_many(
-            &self,
-            points: ndarray::ArrayView2<'_, f64>,
-            batch: &RegressionBatch,
-        ) -> $crate::Result<ndarray::Array1<f64>> {
-            self.engine().values(points, batch)
-        }
-
-        fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
-            Some(self.engine().gradient(theta, batch, out))
-        }
-
-        fn gradient_many(
-            &self,
-            points: ndarray::ArrayView2<'_, f64>,
-            batch: &RegressionBatch,
-        ) -> $crate::Result<Option<$crate::Gradients>> {
-            self.engine().gradients(points, batch).map(Some)
-        }
-
-        fn as_units(&self) -> Option<&dyn $crate::UnitLikelihood<Batch = RegressionBatch>> {
-            Some(self)
-        }
-    };
-}
-pub(in crate::models) use batch_methods;

@@ -4,8 +4,9 @@ use std::fmt::Debug;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use crate::Result;
+use super::PlainKernel;
 use crate::models::RegressionBatch;
+use crate::{Parameters, Result, UnitSlice, Units};
 
 /// A column that a regression reads besides the response, the offset and the weights.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -54,6 +55,8 @@ pub(in crate::models) struct Rows<'a> {
     pub(in crate::models) etas: &'a [f64],
     /// The parameters after the coefficients.
     pub(in crate::models) further: &'a [f64],
+    /// Whether to leave out what [`RowKernel::add_constant`] adds.
+    pub(in crate::models) omits_constant: bool,
 }
 
 impl Rows<'_> {
@@ -68,18 +71,41 @@ pub(in crate::models) trait RowKernel: Debug + Send + Sync {
     /// Fills `out` with the columns that `order` asks for, end to end.
     fn evaluate(&self, order: Order, rows: Rows<'_>, out: &mut [f64]);
 
+    /// Adds to those columns a costly part that is free of the linear predictors, which
+    /// `evaluate` leaves out on request. An integral over a group's effects needs it only once.
+    fn add_constant(&self, _order: Order, _rows: Rows<'_>, _out: &mut [f64]) {}
+
     /// Refuses a response that the family cannot take.
     fn check(&self, batch: &RegressionBatch) -> Result<()>;
 
+    /// Refuses anything else that the family cannot take, also in rows to predict.
+    fn check_inputs(&self, _batch: &RegressionBatch) -> Result<()> {
+        Ok(())
+    }
+
     fn linear_predictors(&self) -> usize {
         1
+    }
+
+    /// A name for each linear predictor, or none if the coefficients are named by their terms alone.
+    fn labels(&self) -> Vec<String> {
+        Vec::new()
     }
 
     fn further_parameters(&self) -> usize {
         0
     }
 
+    /// Appends the further parameters.
+    fn add_further(&self, parameters: Parameters) -> Parameters {
+        parameters
+    }
+
     fn extra_column(&self) -> Option<ExtraColumn> {
+        None
+    }
+
+    fn named_column(&self) -> Option<&str> {
         None
     }
 
@@ -90,6 +116,21 @@ pub(in crate::models) trait RowKernel: Debug + Send + Sync {
 
     fn has_one_mode(&self) -> bool {
         false
+    }
+
+    /// Whether a group's effects are known to have a single mode, given the parameters.
+    fn has_one_mode_in_effects(&self) -> bool {
+        self.has_one_mode()
+    }
+
+    /// A faster way through a whole batch that has only predictors, responses and offsets.
+    fn plain_kernel(&self) -> Option<&dyn PlainKernel> {
+        None
+    }
+
+    /// See [`UnitLikelihood::condense`](crate::UnitLikelihood::condense).
+    fn condense(&self, _units: UnitSlice<'_>, _terms: usize) -> Option<Units> {
+        None
     }
 }
 

@@ -5,20 +5,25 @@ mod batches;
 mod checks;
 mod curvature;
 mod kernel;
+mod lane_products;
+mod lane_sums;
+mod likelihood;
 mod points;
 mod tile;
 mod units;
 
 use ndarray::ArrayView2;
 
-pub(super) use batches::batch_methods;
+pub(super) use batches::PlainKernel;
 pub(super) use checks::{check_classes, check_counts, is_count};
 pub use kernel::ExtraColumn;
 pub(super) use kernel::{Order, RowKernel, Rows, VectorRow, curvature_column, evaluate_in_vectors};
-pub(super) use units::unit_methods;
+pub(super) use lane_sums::{LaneSum, ROWS_PER_FLUSH};
+pub(super) use likelihood::likelihood_of_engine;
 
 use super::record::HEADER;
 use super::terms::Terms;
+use crate::Parameters;
 
 /// A kernel on some terms. The parameters are the coefficients of each linear predictor in turn,
 /// then the kernel's further ones.
@@ -53,6 +58,23 @@ impl<'a> Engine<'a> {
         self.places.map_or(self.coefficients() + self.kernel.further_parameters(), <[_]>::len)
     }
 
+    /// The name of each coefficient of the model that leaves no term out.
+    pub(super) fn coefficient_names(&self) -> Vec<String> {
+        let labels = self.kernel.labels();
+        if labels.is_empty() {
+            return self.terms.names().map(str::to_owned).collect();
+        }
+        let names = |label| self.terms.names().map(move |term| format!("{label}:{term}"));
+        labels.iter().flat_map(names).collect()
+    }
+
+    pub(super) fn parameters(&self) -> Parameters {
+        let names = self.coefficient_names();
+        let count = self.dimension() - self.kernel.further_parameters();
+        let kept = (0..count).map(|parameter| &names[self.place(parameter)]);
+        self.kernel.add_further(Parameters::new().reals(kept))
+    }
+
     fn place(&self, parameter: usize) -> usize {
         self.places.map_or(parameter, |places| places[parameter])
     }
@@ -63,11 +85,11 @@ impl<'a> Engine<'a> {
         let (mut coefficients, mut further) = (vec![0.0; points.nrows() * width], Vec::new());
         let points = points.as_standard_layout();
         for (point, theta) in crate::math::linalg::rows(&points).enumerate() {
-            let (own, rest) = theta.split_at(theta.len() - extra);
+            let (kept, rest) = theta.split_at(theta.len() - extra);
             let full = &mut coefficients[point * width..][..width];
             match self.places {
-                None => full.copy_from_slice(own),
-                Some(places) => own.iter().zip(places).for_each(|(&x, &place)| full[place] = x),
+                None => full.copy_from_slice(kept),
+                Some(places) => kept.iter().zip(places).for_each(|(&x, &place)| full[place] = x),
             }
             further.extend_from_slice(rest);
         }

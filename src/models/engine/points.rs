@@ -52,7 +52,7 @@ impl<'a> Points<'a> {
         self.evaluate(tile, None);
     }
 
-    /// Writes each row's own log-likelihood to `values`, whose rows for successive points start
+    /// Writes each row's log-likelihood to `values`, whose rows for successive points start
     /// `stride` apart.
     pub(super) fn list(&mut self, tile: &Tile, values: &mut [f64], stride: usize) {
         self.evaluate(tile, Some((values, stride)));
@@ -74,13 +74,13 @@ impl<'a> Points<'a> {
                 let further = point * extra..(point + 1) * extra;
                 let rows = tile.at(etas, &self.further[further.clone()]);
                 if let Some((values, stride)) = &mut list {
-                    let own = &mut values[point * *stride..][..tile.rows()];
+                    let listed = &mut values[point * *stride..][..tile.rows()];
                     if is_direct {
-                        kernel.evaluate(self.order, rows, own);
+                        kernel.evaluate(self.order, rows, listed);
                     } else {
                         kernel.evaluate(self.order, rows, out);
                         let pairs = out.iter().zip(weights);
-                        own.iter_mut().zip(pairs).for_each(|(own, (value, w))| *own = value * w);
+                        listed.iter_mut().zip(pairs).for_each(|(to, (value, w))| *to = value * w);
                     }
                     continue;
                 }
@@ -110,8 +110,8 @@ impl<'a> Points<'a> {
         let (width, extra) = (engine.coefficients(), engine.kernel.further_parameters());
         let mut gradients = Array2::zeros((count, engine.dimension()));
         for (point, gradient) in rows_mut(&mut gradients).enumerate() {
-            let (own, further) = gradient.split_at_mut(gradient.len() - extra);
-            for (parameter, slope) in own.iter_mut().enumerate() {
+            let (slopes, further) = gradient.split_at_mut(gradient.len() - extra);
+            for (parameter, slope) in slopes.iter_mut().enumerate() {
                 *slope = self.coefficient_slopes[point * width + engine.place(parameter)];
             }
             further.copy_from_slice(&self.further_slopes[point * extra..][..extra]);

@@ -69,12 +69,12 @@ impl Tile {
         self.columns().get(WEIGHT)
     }
 
-    /// Takes records that lie end to end, and multiplies their own weights by any `weights`.
+    /// Takes records that lie end to end, and multiplies their frequency weights by any `weights`.
     pub(super) fn load_records(&mut self, records: &[f64], weights: &[f64]) {
         let (width, stride) = (self.width, self.stride());
         self.rows = records.len() / width;
         transpose((self.rows, width), (records, width), (&mut self.values, stride));
-        self.column_mut(WEIGHT).iter_mut().zip(weights).for_each(|(own, weight)| *own *= weight);
+        self.column_mut(WEIGHT).iter_mut().zip(weights).for_each(|(product, by)| *product *= by);
         self.pad();
     }
 
@@ -98,7 +98,7 @@ impl Tile {
         copy(Some(&batch.response), 0.0, self.column_mut(RESPONSE));
         copy(batch.offset.as_deref(), 0.0, self.column_mut(OFFSET));
         copy(batch.weights.as_deref(), 1.0, self.column_mut(WEIGHT));
-        copy(batch.trials.as_deref().or(batch.events.as_deref()), 1.0, self.column_mut(GIVEN));
+        copy(batch.given(), 1.0, self.column_mut(GIVEN));
         let first = usize::from(engine.terms.intercept);
         for term in 0..self.width - HEADER {
             let predictor = term.checked_sub(first).map(|index| batch.column(index));
@@ -138,8 +138,8 @@ impl Tile {
     pub(super) fn predict(&self, coefficients: &[f64], predictors: usize, etas: &mut [f64]) {
         combine(coefficients, self.terms(), etas);
         if self.has_offset {
-            for own in etas.chunks_mut(predictors * self.padded_rows()) {
-                add_scaled(own, 1.0, self.columns().get(OFFSET));
+            for of_point in etas.chunks_mut(predictors * self.padded_rows()) {
+                add_scaled(of_point, 1.0, self.columns().get(OFFSET));
             }
         }
     }
@@ -148,6 +148,6 @@ impl Tile {
     pub(super) fn at<'a>(&'a self, etas: &'a [f64], further: &'a [f64]) -> Rows<'a> {
         let columns = self.columns();
         let [response, given, derived] = [RESPONSE, GIVEN, DERIVED].map(|index| columns.get(index));
-        Rows { response, given, derived, etas, further }
+        Rows { response, given, derived, etas, further, omits_constant: false }
     }
 }

@@ -1,4 +1,4 @@
-//! Unordered classes, by the softmax of a linear predictor for each but the last, whose own is 0.
+//! Unordered classes, by the softmax of a linear predictor for each; the last one's is 0.
 //!
 //! ```text
 //! l = eta_y - ln(sum over k of exp(eta_k))
@@ -9,29 +9,40 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
+use super::{Definition, Family, FamilyModel, Response};
 use crate::Result;
-use crate::math::simd::softmax;
-use crate::models::RegressionBatch;
+use crate::math::simd::{exp_shifted, softmax};
 use crate::models::batch::check_column;
 use crate::models::engine::{Order, RowKernel, Rows, check_classes, curvature_column};
+use crate::models::predictive::Predictor;
+use crate::models::predictive::quantiles::summarize;
+use crate::models::{Predictive, RegressionBatch};
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub(in crate::models) struct Categorical {
-    pub(in crate::models) classes: usize,
+#[derive(Debug)]
+pub(super) struct Categorical {
+    pub(super) classes: Vec<String>,
 }
 
 impl RowKernel for Categorical {
     fn evaluate(&self, order: Order, rows: Rows<'_>, out: &mut [f64]) {
-        Arch::new().dispatch(Softmax { predictors: self.classes - 1, order, rows, out });
+        Arch::new().dispatch(Softmax { predictors: self.linear_predictors(), order, rows, out });
     }
 
     fn check(&self, batch: &RegressionBatch) -> Result<()> {
-        check_no_offset(batch)?;
-        check_classes(&batch.response, self.classes)
+        check_classes(&batch.response, self.classes.len())
+    }
+
+    fn check_inputs(&self, batch: &RegressionBatch) -> Result<()> {
+        let offsets = batch.offset.as_deref().unwrap_or_default();
+        check_column("the offset", offsets, "0 in a softmax regression", |offset| offset == 0.0)
     }
 
     fn linear_predictors(&self) -> usize {
-        self.classes - 1
+        self.classes.len().saturating_sub(1)
+    }
+
+    fn labels(&self) -> Vec<String> {
+        self.classes[..self.linear_predictors()].to_vec()
     }
 
     fn has_one_mode(&self) -> bool {
@@ -39,9 +50,32 @@ impl RowKernel for Categorical {
     }
 }
 
-pub(super) fn check_no_offset(batch: &RegressionBatch) -> Result<()> {
-    let offsets = batch.offset.as_deref().unwrap_or_default();
-    check_column("the offset", offsets, "0 in a softmax regression", |offset| offset == 0.0)
+impl FamilyModel for Categorical {
+    fn name(&self) -> &'static str {
+        "categorical"
+    }
+
+    fn response(&self) -> Response {
+        Response::Classes
+    }
+
+    fn predictive(&self) -> Predictive {
+        Predictive::new(|request| Probabilities { draws: request.draws(), level: request.level })
+    }
+}
+
+impl Definition for Categorical {
+    fn model(&self) -> &dyn FamilyModel {
+        self
+    }
+
+    fn classes(&self) -> Option<&[String]> {
+        Some(&self.classes)
+    }
+
+    fn for_table(&self, _: bool, classes: Vec<String>) -> Option<Family> {
+        Some(Family::Categorical(classes))
+    }
 }
 
 struct Softmax<'a> {
@@ -61,13 +95,13 @@ impl WithSimd for Softmax<'_> {
         let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
         let (count, mut shares) = (rows.len() / S::F64_LANES, vec![zero; predictors + 1]);
         for (i, &class) in S::as_simd_f64s(rows.response).0.iter().enumerate() {
-            let (mut own, mut index) = (simd.splat_f64s(f64::NAN), zero);
+            let (mut chosen, mut index) = (simd.splat_f64s(f64::NAN), zero);
             for (k, share) in shares.iter_mut().enumerate() {
                 *share = if k < predictors { etas[k * count + i] } else { zero };
-                own = simd.select_f64s(simd.equal_f64s(class, index), *share, own);
+                chosen = simd.select_f64s(simd.equal_f64s(class, index), *share, chosen);
                 index = simd.add_f64s(index, one);
             }
-            out[i] = simd.sub_f64s(own, softmax(simd, &mut shares));
+            out[i] = simd.sub_f64s(chosen, softmax(simd, &mut shares));
             index = zero;
             for k in 0..if order == Order::Value { 0 } else { predictors } {
                 let observed = simd.select_f64s(simd.equal_f64s(class, index), one, zero);
@@ -79,6 +113,32 @@ impl WithSimd for Softmax<'_> {
                         simd.mul_f64s(shares[k], other);
                 }
             }
+        }
+    }
+}
+
+struct Probabilities {
+    draws: usize,
+    level: f64,
+}
+
+impl Predictor for Probabilities {
+    fn predict(&self, etas: &[f64], _: f64, out: &mut [f64]) {
+        let Self { draws, level } = *self;
+        let mut weights = etas.to_vec();
+        weights.resize(etas.len() + draws, 0.0);
+        let (mut tops, mut sums) = (vec![0.0; draws], vec![0.0; draws]);
+        for class in etas.chunks(draws) {
+            tops.iter_mut().zip(class).for_each(|(top, &eta)| *top = f64::max(*top, eta));
+        }
+        for class in weights.chunks_mut(draws) {
+            class.iter_mut().zip(&tops).for_each(|(eta, top)| *eta -= top);
+            exp_shifted(class, 0.0);
+            sums.iter_mut().zip(class).for_each(|(sum, weight)| *sum += *weight);
+        }
+        for (class, line) in weights.chunks_mut(draws).zip(out.chunks_mut(3)) {
+            class.iter_mut().zip(&sums).for_each(|(weight, sum)| *weight /= sum);
+            line.copy_from_slice(&summarize(class, level));
         }
     }
 }

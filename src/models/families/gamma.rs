@@ -7,12 +7,22 @@
 //! For example, the timber in a tree, given the logs of its girth and height.
 //! Source: <https://mc-stan.org/docs/functions-reference/positive_continuous_distributions.html>.
 
-use crate::models::{Row, RowModel};
+use super::{DefaultPrior, FamilyModel, PriorScales, Response};
+use crate::models::predictive::noise;
+use crate::models::{Predictive, Row, RowModel};
 use crate::real::{Real, log_density};
+use crate::{Parameters, Result};
+
+/// The shape is one over a squared relative error, so it spans many magnitudes.
+const LOG_SHAPE_SD: f64 = 5.0;
 
 pub(super) struct Gamma;
 
 impl RowModel<1, 1> for Gamma {
+    fn further(&self, coefficients: Parameters) -> Parameters {
+        coefficients.positive("shape")
+    }
+
     #[inline(always)]
     fn log_density<R: Real>(&self, row: Row, [eta]: [R; 1], [shape]: [R; 1]) -> R {
         let log_ratio = row.precomputed() - eta;
@@ -35,5 +45,23 @@ impl RowModel<1, 1> for Gamma {
     /// It is concave in the coefficients, whose best values do not depend on the shape.
     fn has_one_mode(&self) -> bool {
         true
+    }
+}
+
+impl FamilyModel for Gamma {
+    fn name(&self) -> &'static str {
+        "gamma"
+    }
+
+    fn response(&self) -> Response {
+        Response::Positive
+    }
+
+    fn predictive(&self) -> Predictive {
+        Predictive::multiplicative(|_| 1.0, |further| noise::gamma(further[0]))
+    }
+
+    fn default_priors(&self, _: PriorScales) -> Result<Vec<DefaultPrior>> {
+        Ok(vec![DefaultPrior::log_normal("shape", LOG_SHAPE_SD)?])
     }
 }

@@ -10,13 +10,19 @@
 //! Source: <https://mc-stan.org/docs/functions-reference/unbounded_discrete_distributions.html>.
 
 use super::poisson::Poisson;
-use crate::Result;
+use super::{DefaultPrior, Definition, FamilyModel, PriorScales, Response};
 use crate::math::derivatives::special::log_gamma_ratio;
 use crate::math::simd::maximum;
 use crate::models::engine::{Order, RowKernel, Rows, curvature_column};
 use crate::models::form::DualKernel;
-use crate::models::{ExtraColumn, RegressionBatch, Row, RowModel};
+use crate::models::predictive::counts::{Counts, Recurrence};
+use crate::models::predictive::noise;
+use crate::models::{ExtraColumn, Predictive, RegressionBatch, Row, RowModel};
 use crate::real::Real;
+use crate::{Parameters, Result};
+
+/// On Poisson counts the likelihood levels off as the shape grows, and this ends that tail.
+const LOG_SHAPE_SD: f64 = 2.5;
 
 #[derive(Debug)]
 pub(super) struct NegativeBinomial;
@@ -49,6 +55,12 @@ fn gamma_ratios(shape: f64, length: usize) -> Vec<[f64; 3]> {
 impl RowKernel for NegativeBinomial {
     fn evaluate(&self, order: Order, rows: Rows<'_>, out: &mut [f64]) {
         DualKernel(PartWithMean).evaluate(order, rows, out);
+        if !rows.omits_constant {
+            self.add_constant(order, rows, out);
+        }
+    }
+
+    fn add_constant(&self, order: Order, rows: Rows<'_>, out: &mut [f64]) {
         // Counts repeat, and a table no longer than the rows costs less than their gamma functions.
         let shape = rows.further[0];
         let table = gamma_ratios(shape, (maximum(rows.response) as usize).min(rows.len()) + 1);
@@ -76,11 +88,54 @@ impl RowKernel for NegativeBinomial {
         1
     }
 
+    fn add_further(&self, parameters: Parameters) -> Parameters {
+        parameters.positive("shape")
+    }
+
+    fn has_one_mode_in_effects(&self) -> bool {
+        true
+    }
+
     fn extra_column(&self) -> Option<ExtraColumn> {
         Some(ExtraColumn::Exposure)
     }
 
     fn derive(&self, response: &[f64], given: &[f64], derived: &mut [f64]) {
         Poisson.derive(response, given, derived);
+    }
+}
+
+impl FamilyModel for NegativeBinomial {
+    fn name(&self) -> &'static str {
+        "negative-binomial"
+    }
+
+    fn response(&self) -> Response {
+        Response::Count
+    }
+
+    fn predictive(&self) -> Predictive {
+        Predictive::new(|request| {
+            let shapes = request.each(|further| further[0]);
+            let amend = Box::new(move |law: &mut Recurrence, rates: &[f64]| {
+                for (draw, (rate, shape)) in rates.iter().zip(&shapes).enumerate() {
+                    law.log_zero[draw] = -shape * (rate / shape).ln_1p();
+                    law.b[draw] = (1.0 + shape / rate).recip();
+                    law.a[draw] = shape * law.b[draw];
+                }
+            });
+            let noise = request.noise(|further| noise::gamma(further[0]));
+            Counts { noise, amend, ..Counts::poisson(request) }
+        })
+    }
+
+    fn default_priors(&self, _: PriorScales) -> Result<Vec<DefaultPrior>> {
+        Ok(vec![DefaultPrior::log_normal("shape", LOG_SHAPE_SD)?])
+    }
+}
+
+impl Definition for NegativeBinomial {
+    fn model(&self) -> &dyn FamilyModel {
+        self
     }
 }

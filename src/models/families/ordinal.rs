@@ -9,19 +9,29 @@
 //! For example, tenants' satisfaction: low, medium or high. The cut points stand for the intercept.
 //! Source: <https://mc-stan.org/docs/functions-reference/bounded_discrete_distributions.html>.
 
-use super::logit::Logit;
-use crate::Result;
+use super::{DefaultPrior, Definition, Family, FamilyModel, Logit, PriorScales, Response};
 use crate::math::derivatives::Dual2;
-use crate::models::RegressionBatch;
-use crate::models::engine::{Order, RowKernel, Rows, check_classes, curvature_column};
+use crate::math::simd::vectorized;
+use crate::models::engine::{
+    Order, RowKernel, Rows, check_classes, curvature_column, evaluate_in_vectors,
+};
+use crate::models::predictive::Predictor;
+use crate::models::predictive::quantiles::summarize;
+use crate::models::{Predictive, RegressionBatch};
 use crate::real::Real;
+use crate::{Parameters, Result};
 
 #[derive(Debug)]
 pub(super) struct Ordinal {
-    pub(super) cuts: usize,
+    classes: Vec<String>,
+    cuts: usize,
 }
 
 impl Ordinal {
+    pub(super) fn new(classes: Vec<String>) -> Self {
+        Self { cuts: classes.len().saturating_sub(1), classes }
+    }
+
     /// The first two terms are those of Bernoulli trials that succeed. Gives their columns, each
     /// with all the rows' lower sides and then their upper sides.
     fn sides(&self, order: Order, rows: Rows<'_>) -> Vec<f64> {
@@ -35,14 +45,9 @@ impl Ordinal {
                 (f64::from(class > 0), f64::from(class < self.cuts));
         }
         let (derived, mut out) = (vec![0.0; 2 * count], vec![0.0; order.columns(1) * 2 * count]);
-        let sides = Rows {
-            response: &trials,
-            given: &trials,
-            derived: &derived,
-            etas: &etas,
-            further: &[],
-        };
-        Logit { has_trials: true }.evaluate(order, sides, &mut out);
+        let sides =
+            Rows { response: &trials, given: &trials, derived: &derived, etas: &etas, ..rows };
+        evaluate_in_vectors(Logit, order, sides, &mut out);
         out
     }
 }
@@ -98,7 +103,75 @@ impl RowKernel for Ordinal {
         self.cuts
     }
 
+    fn add_further(&self, parameters: Parameters) -> Parameters {
+        parameters.ordered(self.classes.windows(2).map(|pair| pair.join("|")))
+    }
+
     fn has_one_mode(&self) -> bool {
         true
+    }
+}
+
+impl FamilyModel for Ordinal {
+    fn name(&self) -> &'static str {
+        "ordinal"
+    }
+
+    fn response(&self) -> Response {
+        Response::Ordered
+    }
+
+    fn predictive(&self) -> Predictive {
+        let count = self.cuts;
+        Predictive::new(move |request| Probabilities {
+            cuts: (0..count).map(|cut| request.each(|further| further[cut])).collect(),
+            level: request.level,
+        })
+    }
+
+    fn default_priors(&self, scales: PriorScales) -> Result<Vec<DefaultPrior>> {
+        Ok(vec![DefaultPrior::normal("each cut point", self.cuts, scales.intercept_sd)?])
+    }
+}
+
+impl Definition for Ordinal {
+    fn model(&self) -> &dyn FamilyModel {
+        self
+    }
+
+    fn classes(&self) -> Option<&[String]> {
+        Some(&self.classes)
+    }
+
+    fn for_table(&self, _: bool, classes: Vec<String>) -> Option<Family> {
+        Some(Family::Ordinal(classes))
+    }
+}
+
+struct Probabilities {
+    /// Each cut point, in every draw.
+    cuts: Vec<Vec<f64>>,
+    level: f64,
+}
+
+impl Predictor for Probabilities {
+    fn predict(&self, etas: &[f64], _: f64, out: &mut [f64]) {
+        let (mut below, mut shares) = (vec![0.0; etas.len()], vec![0.0; etas.len()]);
+        let (lines, last) = out.split_at_mut(3 * self.cuts.len());
+        for (cut, line) in self.cuts.iter().zip(lines.chunks_mut(3)) {
+            vectorized(
+                #[inline(always)]
+                || {
+                    let pairs = shares.iter_mut().zip(&mut below);
+                    for ((share, below), (cut, eta)) in pairs.zip(cut.iter().zip(etas)) {
+                        let cumulative = (cut - eta).logistic();
+                        (*share, *below) = (cumulative - *below, cumulative);
+                    }
+                },
+            );
+            line.copy_from_slice(&summarize(&mut shares, self.level));
+        }
+        below.iter_mut().for_each(|share| *share = 1.0 - *share);
+        last.copy_from_slice(&summarize(&mut below, self.level));
     }
 }

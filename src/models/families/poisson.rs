@@ -9,13 +9,16 @@
 
 use pulp::Simd;
 
+use super::{Definition, FamilyModel, GroupForm, Response};
 use crate::Result;
 use crate::math::derivatives::special::log_factorial;
 use crate::math::simd::exp;
-use crate::models::RegressionBatch;
 use crate::models::engine::{
-    ExtraColumn, Order, RowKernel, Rows, VectorRow, check_counts, evaluate_in_vectors,
+    ExtraColumn, LaneSum, Order, PlainKernel, RowKernel, Rows, VectorRow, check_counts,
+    evaluate_in_vectors,
 };
+use crate::models::predictive::counts::Counts;
+use crate::models::{Predictive, RegressionBatch};
 
 #[derive(Debug, Clone, Copy)]
 pub(in crate::models) struct Poisson;
@@ -30,6 +33,26 @@ impl VectorRow for Poisson {
     fn expand<S: Simd>(simd: S, [rate, eta, y, _, log_factorial]: [S::f64s; 5]) -> [S::f64s; 3] {
         let value = simd.mul_add_e_f64s(y, eta, simd.neg_f64s(log_factorial));
         [simd.sub_f64s(value, rate), simd.sub_f64s(y, rate), simd.neg_f64s(rate)]
+    }
+}
+
+impl LaneSum for Poisson {
+    #[inline(always)]
+    fn add_row<S: Simd>(simd: S, eta: S::f64s, y: S::f64s, totals: &mut [S::f64s; 2]) -> S::f64s {
+        let rate = exp(simd, eta);
+        totals[0] = simd.mul_add_e_f64s(y, eta, totals[0]);
+        totals[1] = simd.add_f64s(totals[1], rate);
+        simd.sub_f64s(y, rate)
+    }
+
+    #[inline(always)]
+    fn finish(linear: f64, rates: f64) -> f64 {
+        linear - rates
+    }
+
+    fn constant(batch: &RegressionBatch) -> f64 {
+        let above_one = || batch.response.iter().filter(|&&y| y > 1.0);
+        -*batch.log_factorials.get_or_init(|| above_one().map(|y| libm::lgamma(y + 1.0)).sum())
     }
 }
 
@@ -52,5 +75,33 @@ impl RowKernel for Poisson {
 
     fn has_one_mode(&self) -> bool {
         true
+    }
+
+    fn plain_kernel(&self) -> Option<&dyn PlainKernel> {
+        Some(self)
+    }
+}
+
+impl FamilyModel for Poisson {
+    fn name(&self) -> &'static str {
+        "poisson"
+    }
+
+    fn response(&self) -> Response {
+        Response::Count
+    }
+
+    fn predictive(&self) -> Predictive {
+        Predictive::new(Counts::poisson)
+    }
+}
+
+impl Definition for Poisson {
+    fn model(&self) -> &dyn FamilyModel {
+        self
+    }
+
+    fn group_form(&self) -> GroupForm {
+        GroupForm::Poisson
     }
 }

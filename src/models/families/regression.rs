@@ -1,25 +1,20 @@
-//! A regression of any built-in family.
+//! A regression of any family.
 
-use std::fmt;
-use std::sync::Arc;
+use ndarray::{Array2, ArrayView2};
 
-use ndarray::{Array1, Array2, ArrayView2};
-
-use super::priors::centred_normal;
-use super::{Family, Link, predict};
+use super::{DefaultPrior, Family, FamilyDefinition};
 use crate::math::linalg::rows;
+use crate::models::engine::{Engine, likelihood_of_engine};
+use crate::models::predictive::table;
 use crate::models::record::HEADER;
 use crate::models::terms::Terms;
-use crate::models::{
-    DefaultPrior, Interval, LinearRegression, LogisticRegression, PoissonRegression, Prediction,
-    RegressionBatch, RegressionModel, RowRegression, SoftmaxRegression,
-};
+use crate::models::{Interval, Prediction, RegressionBatch, RegressionModel};
 use crate::prior::Independent;
-use crate::{Draws, Error, Gradients, Likelihood, Parameters, Result, UnitLikelihood};
+use crate::{Draws, Error, Likelihood, Result};
 
-/// A regression of a built-in [`Family`]. It takes offsets and frequency weights, and can keep rows.
+/// A regression of a [`Family`]. It takes offsets and frequency weights, and can keep rows.
 ///
-/// The parameters are `intercept`, one for each predictor, then the family's own.
+/// The parameters are `intercept`, one for each predictor, then the family's further ones.
 ///
 /// ```
 /// use spprb::models::{Family, FamilyRegression, RegressionBatch};
@@ -33,11 +28,11 @@ use crate::{Draws, Error, Gradients, Likelihood, Parameters, Result, UnitLikelih
 /// assert!((model.log_likelihood(&[0.0, 0.0, 2.0], &batch) + 9.0).abs() < 1e-12);
 /// # Ok::<(), spprb::Error>(())
 /// ```
-#[derive(Clone)]
+#[derive(Debug, Clone, PartialEq)]
 pub struct FamilyRegression {
     family: Family,
+    definition: FamilyDefinition,
     terms: Terms,
-    model: Arc<dyn Likelihood<Batch = RegressionBatch> + Send>,
 }
 
 impl FamilyRegression {
@@ -49,38 +44,24 @@ impl FamilyRegression {
         family: Family,
         predictors: impl IntoIterator<Item = impl Into<String>>,
     ) -> Result<Self> {
-        if let Some(classes) = family.classes().filter(|classes| classes.len() < 2) {
-            return Err(Error::invalid_argument(
-                "the number of classes",
-                classes.len(),
-                "at least 2",
-            ));
-        }
-        let intercept = !matches!(family, Family::Ordinal(_));
-        Ok(Self::assemble(family, Terms::new(predictors), intercept))
+        family.check_classes()?;
+        Ok(Self::assemble(family, Terms::new(predictors)))
     }
 
     /// Leaves the intercept out.
     #[must_use]
-    pub fn without_intercept(self) -> Self {
-        Self::assemble(self.family, self.terms, false)
+    pub fn without_intercept(mut self) -> Self {
+        self.terms.intercept = false;
+        self
     }
 
-    fn assemble(family: Family, mut terms: Terms, intercept: bool) -> Self {
-        terms.intercept = intercept;
-        let own = terms.clone();
-        let model: Arc<dyn Likelihood<Batch = RegressionBatch> + Send> = match family.clone() {
-            Family::Linear => Arc::new(LinearRegression { terms: own }),
-            Family::Bernoulli(Link::Logit) => Arc::new(LogisticRegression { terms: own }),
-            Family::Poisson => Arc::new(PoissonRegression { terms: own }),
-            Family::Categorical(classes) => Arc::new(SoftmaxRegression::assemble(classes, own)),
-            other => Arc::new(RowRegression::of_kernel(
-                other.kernel(),
-                move |coefficients| other.add_parameters(coefficients),
-                own,
-            )),
-        };
-        Self { family, terms, model }
+    pub(in crate::models) fn assemble(family: Family, mut terms: Terms) -> Self {
+        terms.intercept &= family.has_intercept();
+        Self { definition: family.definition(), family, terms }
+    }
+
+    pub(in crate::models) fn engine(&self) -> Engine<'_> {
+        Engine::new(self.definition.get(), &self.terms)
     }
 
     /// The family.
@@ -89,23 +70,16 @@ impl FamilyRegression {
     }
 
     /// Independent priors: normal about 0 with this sd on the coefficients and any cut points, or
-    /// flat if it is infinite, and a weak one on each of the family's other parameters.
-    ///
-    /// | parameter | prior |
-    /// | --- | --- |
-    /// | linear `sigma` | flat |
-    /// | negative binomial and Weibull `shape` | lognormal(0, 2.5) |
-    /// | gamma `shape` | lognormal(0, 5) |
-    /// | `zero_logit` | normal(0, 2.5) |
-    /// | Student `sigma` and `nu` | lognormal(0, 20), and gamma(2, rate 0.1) above 1 |
+    /// flat if it is infinite, and the family's [default](super::FamilyModel::default_priors) on
+    /// its other parameters. The manual's page on families lists those.
     ///
     /// # Errors
     /// If the sd is not positive.
     pub fn default_prior(&self, coefficient_sd: f64) -> Result<Independent> {
         let count = self.linear_predictors() * self.terms.len();
-        let coefficients = centred_normal("each coefficient", count, coefficient_sd)?;
-        let parts = [coefficients].into_iter().chain(self.family.default_priors(coefficient_sd)?);
-        Ok(parts.fold(Independent::new(), |prior, part| prior.then(part.count, part)))
+        let coefficients = DefaultPrior::normal("each coefficient", count, coefficient_sd)?;
+        let parts = [vec![coefficients], self.family.default_priors(coefficient_sd)?].concat();
+        Ok(DefaultPrior::chain(Independent::new(), parts))
     }
 
     /// Predicts each row of `batch`, with central intervals of probability `level`. Its responses,
@@ -121,8 +95,7 @@ impl FamilyRegression {
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Vec<Prediction>> {
-        let table = self.table(draws, batch, level, false)?;
-        Ok(rows(&table).map(|row| Prediction::from_columns(row.as_chunks().0[0])).collect())
+        Ok(rows(&self.table(draws, batch, level, false)?).map(Prediction::from_row).collect())
     }
 
     /// For each row of `batch`, each class's probability with a central interval.
@@ -135,9 +108,7 @@ impl FamilyRegression {
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Vec<Vec<Interval>>> {
-        let table = self.table(draws, batch, level, true)?;
-        let interval = |&[mean, lower, upper]: &[f64; 3]| Interval { mean, lower, upper };
-        Ok(rows(&table).map(|row| row.as_chunks().0.iter().map(interval).collect()).collect())
+        Ok(rows(&self.table(draws, batch, level, true)?).map(Interval::from_row).collect())
     }
 
     fn table(
@@ -147,74 +118,31 @@ impl FamilyRegression {
         level: f64,
         of_classes: bool,
     ) -> Result<Array2<f64>> {
-        if self.family.classes().is_some() != of_classes {
-            let other = if of_classes {
-                "with classes; use `predict`"
-            } else {
-                "without classes; use `predict_classes`"
-            };
-            return Err(Error::invalid_argument(
-                "the family",
-                self.family.name(),
-                format!("one {other}"),
-            ));
-        }
+        self.family.check_prediction(of_classes)?;
         self.predict_batch(draws.select(self.parameters().names())?.values(), batch, level)
     }
-}
 
-impl fmt::Debug for FamilyRegression {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("FamilyRegression")
-            .field("family", &self.family)
-            .field("terms", &self.terms)
-            .finish_non_exhaustive()
-    }
-}
-
-impl Likelihood for FamilyRegression {
-    type Batch = RegressionBatch;
-
-    fn parameters(&self) -> Parameters {
-        self.model.parameters()
-    }
-
-    fn log_likelihood(&self, theta: &[f64], batch: &RegressionBatch) -> f64 {
-        self.model.log_likelihood(theta, batch)
-    }
-
-    fn check(&self, batch: &RegressionBatch) -> Result<()> {
-        self.model.check(batch)
-    }
-
-    fn rows(&self, batch: &RegressionBatch) -> Option<usize> {
-        self.model.rows(batch)
-    }
-
-    fn log_likelihood_many(
+    /// One row of a table of predictions.
+    pub(in crate::models) fn predict_row(
         &self,
-        points: ArrayView2<'_, f64>,
-        batch: &RegressionBatch,
-    ) -> Result<Array1<f64>> {
-        self.model.log_likelihood_many(points, batch)
-    }
-
-    fn gradient(&self, theta: &[f64], batch: &RegressionBatch, out: &mut [f64]) -> Option<f64> {
-        self.model.gradient(theta, batch, out)
-    }
-
-    fn gradient_many(
-        &self,
-        points: ArrayView2<'_, f64>,
-        batch: &RegressionBatch,
-    ) -> Result<Option<Gradients>> {
-        self.model.gradient_many(points, batch)
-    }
-
-    fn as_units(&self) -> Option<&dyn UnitLikelihood<Batch = RegressionBatch>> {
-        self.model.as_units()
+        draws: &Draws,
+        predictors: &[f64],
+        offset: f64,
+        level: f64,
+    ) -> Result<Vec<f64>> {
+        if !offset.is_finite() {
+            return Err(Error::invalid_argument("the offset", offset, "finite"));
+        }
+        self.terms.check_row(predictors)?;
+        let batch =
+            RegressionBatch::from_columns(predictors.to_vec(), predictors.len(), vec![0.0])?
+                .with_offset(vec![offset].into())?;
+        let draws = draws.select(self.parameters().names())?;
+        Ok(self.predict_batch(draws.values(), &batch, level)?.row(0).to_vec())
     }
 }
+
+likelihood_of_engine!(FamilyRegression);
 
 impl RegressionModel for FamilyRegression {
     fn term_names(&self) -> Vec<String> {
@@ -222,7 +150,7 @@ impl RegressionModel for FamilyRegression {
     }
 
     fn linear_predictors(&self) -> usize {
-        self.family.kernel().linear_predictors()
+        self.definition.get().linear_predictors()
     }
 
     fn map_terms(&self, record: &[f64], map: &dyn Fn(&[f64], &mut Vec<f64>), out: &mut Vec<f64>) {
@@ -236,16 +164,14 @@ impl RegressionModel for FamilyRegression {
         self.family.default_priors(intercept_sd)
     }
 
-    fn prediction_names(&self) -> Vec<String> {
-        self.family.prediction_names()
-    }
-
     fn predict_batch(
         &self,
         draws: ArrayView2<'_, f64>,
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Array2<f64>> {
-        predict::batch(&self.family, &self.terms, draws, batch, level)
+        let (predictive, names) =
+            (self.definition.get().model().predictive(), self.family.prediction_names());
+        table::of_batch(self.engine(), predictive, names.len(), draws, batch, level)
     }
 }

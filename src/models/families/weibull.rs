@@ -11,12 +11,22 @@
 //! of a ratio of times; the log of the hazard ratio is `-shape` times it.
 //! Source: <https://mc-stan.org/docs/functions-reference/positive_continuous_distributions.html>.
 
-use crate::models::{ExtraColumn, Row, RowModel};
+use super::{DefaultPrior, FamilyModel, PriorScales, Response};
+use crate::math::scalar::log_gamma;
+use crate::models::{ExtraColumn, Predictive, Row, RowModel};
 use crate::real::Real;
+use crate::{Parameters, Result};
+
+/// Shapes from 0.01 to 100 are within two of these sds.
+const LOG_SHAPE_SD: f64 = 2.5;
 
 pub(super) struct Weibull;
 
 impl RowModel<1, 1> for Weibull {
+    fn further(&self, coefficients: Parameters) -> Parameters {
+        coefficients.positive("shape")
+    }
+
     #[inline(always)]
     fn log_density<R: Real>(&self, row: Row, [eta]: [R; 1], [shape]: [R; 1]) -> R {
         let z = shape * (row.precomputed() - eta);
@@ -39,5 +49,29 @@ impl RowModel<1, 1> for Weibull {
     /// It is concave in the shape and the coefficients times the shape.
     fn has_one_mode(&self) -> bool {
         true
+    }
+}
+
+impl FamilyModel for Weibull {
+    fn name(&self) -> &'static str {
+        "weibull"
+    }
+
+    fn response(&self) -> Response {
+        Response::Positive
+    }
+
+    fn predictive(&self) -> Predictive {
+        Predictive::multiplicative(
+            |further| log_gamma(1.0 + further[0].recip()).exp(),
+            |further| {
+                let power = further[0].recip();
+                move |share: f64| (-(-share).ln_1p()).powf(power)
+            },
+        )
+    }
+
+    fn default_priors(&self, _: PriorScales) -> Result<Vec<DefaultPrior>> {
+        Ok(vec![DefaultPrior::log_normal("shape", LOG_SHAPE_SD)?])
     }
 }

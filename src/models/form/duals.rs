@@ -11,7 +11,7 @@ use crate::math::derivatives::{Dual, Dual2, Tagged};
 use crate::models::RegressionBatch;
 use crate::models::batch::check_column;
 use crate::models::engine::{ExtraColumn, Order, RowKernel, Rows, curvature_column};
-use crate::{Error, Result};
+use crate::{Error, Parameters, Result};
 
 /// Results go first to arrays of this many rows, which the compiler knows not to overlap.
 const CHUNK: usize = 64;
@@ -40,7 +40,7 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> DualKernel<M, E, F> {
         for (index, parameter) in further.iter_mut().enumerate() {
             *parameter = variable(rows.further[index], E + index, chosen);
         }
-        let shared = self.0.shared(further);
+        let shared = if rows.omits_constant { R::from(0.0) } else { self.0.shared(further) };
         let (mut values, mut slopes) = ([0.0; CHUNK], [[0.0; CHUNK]; N]);
         let mut curvatures = [[[0.0; CHUNK]; N]; N];
         for first in (0..rows.len()).step_by(CHUNK) {
@@ -56,8 +56,9 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> DualKernel<M, E, F> {
                 for index in 0..E {
                     eta[index] = variable(etas[index][row], index, chosen);
                 }
-                let own = Row { response: response[row], given: given[row], derived: derived[row] };
-                let found = (self.0.log_density(own, eta, further) + shared).expansion();
+                let data =
+                    Row { response: response[row], given: given[row], derived: derived[row] };
+                let found = (self.0.log_density(data, eta, further) + shared).expansion();
                 values[row] = found.value;
                 for i in 0..N {
                     slopes[i][row] = found.gradient[i];
@@ -101,7 +102,7 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> DualKernel<M, E, F> {
 
 /// One pass by all `N` variables, whose seeds the compiler then knows.
 ///
-/// The loop vectorises only if the model's function is inlined. A method of the model's own type is
+/// The loop vectorises only if the model's function is inlined. A method on the model's type is
 /// compiled beside that function, and the tag gives each instruction set a copy with one caller.
 /// So it is inlined even if it is not marked for it, which makes it five times as fast.
 trait WholePass<const E: usize, const F: usize>: RowModel<E, F> + Sized {
@@ -150,9 +151,33 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> RowKernel for DualKernel
         self.in_parts(order, rows, out);
     }
 
+    fn add_constant(&self, order: Order, rows: Rows<'_>, out: &mut [f64]) {
+        let further = std::array::from_fn(|k| Dual2::<F>::variable(rows.further[k], k));
+        let shared = self.0.shared(further);
+        let mut add = |column: usize, term: f64| {
+            out[column * rows.len()..][..rows.len()].iter_mut().for_each(|sum| *sum += term);
+        };
+        add(0, shared.value);
+        for k in (0..F).filter(|_| order > Order::Value) {
+            add(1 + E + k, shared.gradient[k]);
+            for l in (0..=k).filter(|_| order == Order::Hessian) {
+                add(curvature_column(E + F, E + k, E + l), shared.hessian[k][l]);
+            }
+        }
+    }
+
+    fn check_inputs(&self, batch: &RegressionBatch) -> Result<()> {
+        let Some((name, values)) = &batch.named else { return Ok(()) };
+        check_column(name, values, "finite", f64::is_finite)?;
+        values.iter().zip(1..).try_for_each(|(&value, row)| {
+            let refuse = |must| Error::invalid_row(row, name, value, must);
+            self.0.check_named_column(value).map_err(refuse)
+        })
+    }
+
     fn check(&self, batch: &RegressionBatch) -> Result<()> {
         check_column("the response", &batch.response, "finite", f64::is_finite)?;
-        let given = batch.trials.as_ref().or(batch.events.as_ref());
+        let given = batch.given();
         batch.response.iter().enumerate().try_for_each(|(index, &response)| {
             let row =
                 Row { response, given: given.map_or(1.0, |given| given[index]), derived: 0.0 };
@@ -167,6 +192,18 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> RowKernel for DualKernel
 
     fn further_parameters(&self) -> usize {
         F
+    }
+
+    fn labels(&self) -> Vec<String> {
+        if E > 1 { self.0.labels().into() } else { Vec::new() }
+    }
+
+    fn add_further(&self, parameters: Parameters) -> Parameters {
+        self.0.further(parameters)
+    }
+
+    fn named_column(&self) -> Option<&str> {
+        self.0.named_column()
     }
 
     fn extra_column(&self) -> Option<ExtraColumn> {

@@ -12,7 +12,8 @@ use crate::Parameters;
 use crate::real::Real;
 
 /// One row's log-density, given `ETAS` linear predictors and `FURTHER` other parameters.
-/// A [`RowRegression`] makes a likelihood of it, with exact derivatives.
+/// A [`RowRegression`] makes a likelihood of it, with exact derivatives. Implement
+/// [`FamilyModel`](super::FamilyModel) too, and it takes formulas and groups, and predicts.
 ///
 /// ```
 /// use spprb::models::{Row, RowModel, RowRegression};
@@ -66,6 +67,23 @@ pub trait RowModel<const ETAS: usize = 1, const FURTHER: usize = 0>: Send + Sync
         None
     }
 
+    /// The name of one more column of numbers that the model reads, such as a known standard error
+    /// or a limit of detection. It comes from [`with_column`](super::RegressionBatch::with_column),
+    /// or from the table's column of this name, and arrives as [`Row::named_column`]. A model
+    /// cannot also read trials or events.
+    fn named_column(&self) -> Option<&str> {
+        None
+    }
+
+    /// Refuses a value of the [named column](Self::named_column), which is finite.
+    ///
+    /// # Errors
+    /// What the value must be, such as `"positive"`.
+    fn check_named_column(&self, value: f64) -> Result<(), String> {
+        let _ = value;
+        Ok(())
+    }
+
     /// A part of the log-density that is the same for every row, such as a normalising constant
     /// that calls `log_gamma`. It is added to each row's, but worked out once for hundreds.
     fn shared<R: Real>(&self, further: [R; FURTHER]) -> R {
@@ -95,6 +113,11 @@ pub struct Row {
 }
 
 impl Row {
+    /// A row to predict, whose response is not known.
+    pub(super) fn to_predict(given: f64) -> Self {
+        Self { response: f64::NAN, given, derived: 0.0 }
+    }
+
     /// The response.
     #[inline(always)]
     pub fn response(&self) -> f64 {
@@ -111,6 +134,12 @@ impl Row {
     #[inline(always)]
     pub fn is_censored(&self) -> bool {
         self.given == 0.0
+    }
+
+    /// The value in the column that [`RowModel::named_column`] names.
+    #[inline(always)]
+    pub fn named_column(&self) -> f64 {
+        self.given
     }
 
     /// What [`RowModel::precompute`] gave for this row. It is 0 there, and in [`RowModel::check`].

@@ -2,8 +2,8 @@
 //!
 //! The effects are `L z` for a standard normal `z`, so an sd of 0 is an ordinary point. A model
 //! differentiates by its *working parameters*: the coefficients, the lower triangle of `L` row by
-//! row, and the log of the family's own parameter. They are as many as the declared ones, which
-//! have the sds and correlations in place of `L`.
+//! row, and the family's further parameters. They are as many as the declared ones, which have the
+//! sds and correlations in place of `L`.
 
 use ndarray::{Array2, ArrayViewMut2};
 
@@ -18,7 +18,9 @@ pub(super) struct Layout {
     pub(super) effects: usize,
     /// If not, the effects are standard normal, and `L` has no parameters.
     pub(super) learns_covariance: bool,
-    pub(super) has_own: bool,
+    pub(super) further: usize,
+    /// Whether the last parameter is a scale whose working parameter is its log.
+    pub(super) has_log_scale: bool,
 }
 
 /// One value of the parameters.
@@ -27,9 +29,10 @@ pub(super) struct Point<'a> {
     pub(super) coefficients: &'a [f64],
     /// `L`.
     pub(super) factor: Matrix,
-    /// The family's own parameter, or 1 if it has none.
-    pub(super) own: f64,
-    pub(super) log_own: f64,
+    pub(super) further: &'a [f64],
+    /// With `has_log_scale`, that scale and its log. Otherwise 1 and 0.
+    pub(super) scale: f64,
+    pub(super) log_scale: f64,
     sds: Vector,
     correlation_factor: Matrix,
 }
@@ -84,7 +87,7 @@ impl Layout {
     }
 
     pub(super) fn len(self) -> usize {
-        self.coefficients + self.entries() + usize::from(self.has_own)
+        self.coefficients + self.entries() + self.further
     }
 
     /// `None` if `theta` is no value of these parameters.
@@ -103,9 +106,19 @@ impl Layout {
             correlation_factor = small::matrix(size, |i, j| factor[[i, j]]);
         }
         let factor = small::matrix(size, |i, j| sds[i] * correlation_factor[i][j]);
-        let own = rest.get(self.entries()).copied().unwrap_or(1.0);
-        let log_own = Some(own.ln()).filter(|log| log.is_finite())?;
-        Some(Point { layout: self, coefficients, factor, own, log_own, sds, correlation_factor })
+        let further = &rest[self.entries()..];
+        let scale = further.last().copied().filter(|_| self.has_log_scale).unwrap_or(1.0);
+        let log_scale = Some(scale.ln()).filter(|log| log.is_finite())?;
+        Some(Point {
+            layout: self,
+            coefficients,
+            factor,
+            further,
+            scale,
+            log_scale,
+            sds,
+            correlation_factor,
+        })
     }
 }
 
@@ -118,14 +131,17 @@ impl Point<'_> {
         hessian: Option<ArrayViewMut2<'_, f64>>,
     ) {
         let (first, len) = (self.layout.coefficients, self.layout.len());
-        let jacobian = self.jacobian();
+        let (jacobian, by_scale) = (self.jacobian(), [self.scale.recip()]);
         // The working parameters that a declared one moves, each with its slope.
         let moved = |declared: usize| {
-            let slopes = match declared.checked_sub(first) {
-                None => &[1.0][..],
-                Some(index) => jacobian.row(index).to_slice().expect("standard layout"),
+            let (start, slopes) = match declared.checked_sub(first) {
+                Some(index) if index < jacobian.nrows() => {
+                    (first, jacobian.row(index).to_slice().expect("standard layout"))
+                }
+                Some(_) if declared + 1 == len => (declared, &by_scale[..]),
+                Some(_) | None => (declared, &[1.0][..]),
             };
-            (declared.min(first)..).zip(slopes.iter().copied())
+            (start..).zip(slopes.iter().copied())
         };
         for (declared, slope) in gradient.iter_mut().enumerate().take(len) {
             *slope += moved(declared).map(|(at, by)| by * sums.gradient[at]).sum::<f64>();
@@ -147,16 +163,16 @@ impl Point<'_> {
                     entries.map(|((i, j), slope)| second[i][j] * slope).sum::<f64>();
             }
         }
-        if self.layout.has_own {
-            hessian[[len - 1, len - 1]] -= sums.gradient[len - 1] / self.own / self.own;
+        if self.layout.has_log_scale {
+            hessian[[len - 1, len - 1]] -= sums.gradient[len - 1] / self.scale / self.scale;
         }
     }
 
-    /// For each declared parameter after the coefficients, the slopes of those working ones.
+    /// For each sd and correlation, the slopes of the entries of `L`.
     fn jacobian(&self) -> Array2<f64> {
-        let count = self.layout.len() - self.layout.coefficients;
+        let count = self.layout.entries();
         let mut jacobian = Array2::zeros((count, count));
-        for declared in 0..self.layout.entries() {
+        for declared in 0..count {
             let slopes = match declared.checked_sub(self.layout.effects) {
                 None => self.only_row(declared, &self.correlation_factor),
                 Some(pair) => self.times_sds(&self.correlation_slope(pair)),
@@ -164,9 +180,6 @@ impl Point<'_> {
             for (entry, (i, j)) in lower_entries(self.layout.effects).enumerate() {
                 jacobian[[declared, entry]] = slopes[i][j];
             }
-        }
-        if self.layout.has_own {
-            jacobian[[count - 1, count - 1]] = self.own.recip();
         }
         jacobian
     }

@@ -8,6 +8,7 @@ use super::covariance::{Layout, Point};
 use super::integral::{Integrand, Integrator, Mode, Nodes};
 use super::small::{self, MAX_EFFECTS, Matrix, Vector, apply};
 use crate::math::scalar::{HALF_LN_TAU, normal_quantile};
+use crate::models::prediction::check_request;
 use crate::{Draws, Error, Parameters, Result};
 
 /// The draws that are tried first. They are enough unless a group's effect depends on the shared
@@ -76,14 +77,8 @@ pub(super) fn checked_draws(
     parameters: &Parameters,
     level: f64,
 ) -> Result<Array2<f64>> {
-    if !(level > 0.0 && level < 1.0) {
-        return Err(Error::invalid_argument("the interval's level", level, "between 0 and 1"));
-    }
-    if draws.is_empty() {
-        return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
-    }
-    let values = draws.select(parameters.names())?.values().as_standard_layout().into_owned();
-    Ok(values)
+    check_request(draws.len(), level)?;
+    Ok(draws.select(parameters.names())?.values().as_standard_layout().into_owned())
 }
 
 pub(super) fn draw(draws: ArrayView2<'_, f64>, index: usize) -> &[f64] {
@@ -95,13 +90,14 @@ pub(super) fn impossible(name: &str, theta: &[f64]) -> Error {
     Error::invalid_argument(name, format!("{theta:?}"), requirement)
 }
 
-pub(super) fn point_of(
-    draws: ArrayView2<'_, f64>,
+/// One draw as a point, which `point` gives if the draw is a value of the parameters.
+pub(super) fn point_of<'a>(
+    draws: ArrayView2<'a, f64>,
     index: usize,
-    layout: Layout,
-) -> Result<Point<'_>> {
+    point: impl Fn(&'a [f64]) -> Option<Point<'a>>,
+) -> Result<Point<'a>> {
     let theta = draw(draws, index);
-    layout.point(theta).ok_or_else(|| impossible(&format!("draw {}", index + 1), theta))
+    point(theta).ok_or_else(|| impossible(&format!("draw {}", index + 1), theta))
 }
 
 pub(super) fn conditional_modes(
@@ -250,7 +246,7 @@ pub(super) fn sample_of_new_group(
     let size = layout.effects;
     let value = |index: usize| {
         let (draw, point) = (index * draws.nrows() / EQUAL_VALUES, spread_point(index, size));
-        let factor = point_of(draws, draw, layout)?.factor;
+        let factor = point_of(draws, draw, |theta| layout.point(theta))?.factor;
         let effects = apply(&factor, &small::vector(size, |i| normal_quantile(point[i])), size);
         Ok(Weighted { draw, effects, weight: 1.0 })
     };

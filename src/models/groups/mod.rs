@@ -10,16 +10,16 @@
 //! [`Warning::IntegralNotConverged`](crate::Warning::IntegralNotConverged).
 
 mod covariance;
+mod custom;
 mod effects;
 mod evaluation;
 mod integral;
 mod lanes;
 mod mixed;
-mod own;
 mod small;
 mod survey;
 
+pub use custom::{GroupModel, HiddenState, NormalEffects, StateModel, States};
 pub use effects::{ConditionalMode, Effect};
 pub use mixed::MixedModel;
-pub use own::{GroupModel, HiddenState, NormalEffects, StateModel, States};
 pub use survey::{SurveyModel, SurveySite};

@@ -72,7 +72,7 @@ impl Predictions<'_> {
     /// `upper` for a new observation. A response with classes has `p_CLASS`, `p_CLASS_lower` and
     /// `p_CLASS_upper` for each.
     pub fn names(&self) -> Vec<String> {
-        self.posterior.model.regression.prediction_names()
+        self.posterior.model.family.prediction_names()
     }
 
     /// Writes them as CSV under a header. NaN is an empty cell.

@@ -76,7 +76,7 @@ pub(super) struct Shared {
 impl Shared {
     #[inline(always)]
     pub(super) fn new(shape: Shape, record: &[f64], point: &Point<'_>) -> Self {
-        let (size, scale) = (shape.effects, point.own.recip());
+        let (size, scale) = (shape.effects, point.scale.recip());
         let row = |i: usize| &record[i * shape.width()..][..shape.width()];
         let varying = small::matrix(size, |i, j| scale * row(i)[HEADER + j]);
         let residuals = small::vector(size, |i| scale * residual(shape, row(i), point));
@@ -144,9 +144,9 @@ impl<'a> Solved<'a> {
             within += residual(shape, row, point).powi(2);
             start += shape.width();
         }
-        within /= point.own * point.own;
+        within /= point.scale * point.scale;
         let value = small::diagonal_product(&whitener, size).ln()
-            - record[GIVEN] * (HALF_LN_TAU + point.log_own)
+            - record[GIVEN] * (HALF_LN_TAU + point.log_scale)
             - 0.5 * (within + dot(&whitened, &whitened, size));
         value.is_finite().then_some(Self { shape, record, point, shared, whitener, within, value })
     }
@@ -155,7 +155,7 @@ impl<'a> Solved<'a> {
     /// `trace(G D) / 2`.
     #[inline(always)]
     fn add_derivatives(&self, weight: f64, sums: &mut Sums) {
-        let (shape, size, scale) = (self.shape, self.shape.effects, self.point.own.recip());
+        let (shape, size, scale) = (self.shape, self.shape.effects, self.point.scale.recip());
         let (first, last) = (shape.terms, sums.gradient.len() - 1);
         let precision = product(&transpose(&self.whitener), &self.whitener, size);
         let solved = apply(&precision, &self.shared.residuals, size);
@@ -183,7 +183,7 @@ impl<'a> Solved<'a> {
     /// The rest of the second derivatives. `bend` is `R' G R`, which the curvature of `V` in `L`
     /// brings in.
     fn add_hessian(&self, bend: &Matrix, weight: f64, sums: &mut Sums) {
-        let (shape, size, scale) = (self.shape, self.shape.effects, self.point.own.recip());
+        let (shape, size, scale) = (self.shape, self.shape.effects, self.point.scale.recip());
         let (first, last) = (shape.terms, sums.gradient.len() - 1);
         let whiten = |source: &Matrix| product(&self.whitener, source, size);
         let (varying, loadings) = (whiten(&self.shared.varying), whiten(&self.shared.loadings));
@@ -275,7 +275,7 @@ impl<'a> NormalGroups<'a> {
             solved.value
         }
         let Some(record) = record else { return f64::NAN };
-        // The usual sizes are compiled on their own, with their loops unrolled.
+        // The usual sizes are compiled separately, with their loops unrolled.
         match self.shape.effects {
             1 => in_shape(Shape { effects: 1, ..self.shape }, record, point, wanted),
             2 => in_shape(Shape { effects: 2, ..self.shape }, record, point, wanted),

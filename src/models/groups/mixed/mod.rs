@@ -1,6 +1,8 @@
 //! Regressions whose coefficients vary by group.
 
-mod counts;
+mod constants;
+mod integrated;
+mod lane_nodes;
 mod linear;
 mod moments;
 mod poisson_groups;
@@ -10,17 +12,19 @@ mod rows;
 mod small_groups;
 
 use std::collections::HashSet;
-use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView2};
 
 use self::record::Shape;
-use super::covariance::{self, Layout};
+use super::covariance::{self, Layout, Point};
 use super::evaluation::{self, Prepared, likelihood_methods, unit_methods};
 use super::small::MAX_EFFECTS;
 use crate::models::batch::{check_column, check_length};
+use crate::models::engine::Engine;
+use crate::models::families::GroupForm;
 use crate::models::record::HEADER;
-use crate::models::{DefaultPrior, Family, Link, RegressionBatch, RegressionModel};
+use crate::models::terms::Terms;
+use crate::models::{DefaultPrior, Family, FamilyDefinition, RegressionBatch, RegressionModel};
 use crate::prior::{Independent, Lkj, Normal};
 use crate::{Error, Likelihood, Parameters, Result, UnitLikelihood, UnitSlice, Units};
 
@@ -35,7 +39,7 @@ use crate::{Error, Likelihood, Parameters, Result, UnitLikelihood, UnitSlice, Un
 /// | coefficients | `intercept`, then the predictors |
 /// | the effects' sds | `sd_g_intercept`, `sd_g_x` |
 /// | their correlations | `cor_g_intercept_x` |
-/// | the family's own | `sigma` or `shape` |
+/// | the family's further ones | such as `sigma`, `shape` or the cut points |
 ///
 /// ```
 /// use spprb::models::{Family, RegressionBatch, groups::MixedModel};
@@ -52,63 +56,39 @@ use crate::{Error, Likelihood, Parameters, Result, UnitLikelihood, UnitSlice, Un
 #[derive(Debug, Clone, PartialEq)]
 pub struct MixedModel {
     family: Family,
-    kind: Kind,
-    predictors: Vec<String>,
-    has_intercept: bool,
+    definition: FamilyDefinition,
+    /// The bounds of the family's further parameters.
+    bounds: Vec<(f64, f64)>,
+    terms: Terms,
     group: String,
     slopes: Vec<String>,
     has_group_intercept: bool,
-}
-
-#[derive(Debug, Clone, Copy, PartialEq)]
-enum Kind {
-    Linear,
-    /// With one trial, logistic.
-    Binomial,
-    Poisson,
-    NegativeBinomial,
 }
 
 impl MixedModel {
     /// The most effects that a group may have, its intercept included.
     pub const MAX_EFFECTS: usize = MAX_EFFECTS;
 
-    /// A model with an intercept and the named predictors, whose intercept varies by `group`.
+    /// A model with the named predictors and an intercept, which varies by `group`. In an ordinal
+    /// model the cut points stand for the intercept that all groups share.
     ///
     /// # Errors
-    /// Unless the family is linear, Poisson, negative binomial, or Bernoulli or binomial with the
-    /// logit link.
+    /// If the family is categorical, has several linear predictors, or has fewer than two classes.
     pub fn new(
         family: Family,
         predictors: impl IntoIterator<Item = impl Into<String>>,
         group: impl Into<String>,
     ) -> Result<Self> {
-        let kind = match &family {
-            Family::Linear => Kind::Linear,
-            Family::Bernoulli(Link::Logit) | Family::Binomial(Link::Logit) => Kind::Binomial,
-            Family::Poisson => Kind::Poisson,
-            Family::NegativeBinomial => Kind::NegativeBinomial,
-            Family::Bernoulli(link) | Family::Binomial(link) => {
-                return Err(Error::invalid_argument(
-                    "the link of a model with groups",
-                    link.name(),
-                    "logit",
-                ));
-            }
-            other => {
-                let requirement = "linear, logistic, binomial, poisson or negative-binomial";
-                return Err(Error::invalid_argument(
-                    "the family of a model with groups",
-                    other.name(),
-                    requirement,
-                ));
-            }
-        };
+        family.check_groups()?;
+        family.check_classes()?;
+        let (definition, mut terms) = (family.definition(), Terms::new(predictors));
+        terms.intercept = family.has_intercept();
+        Engine::new(definition.get(), &terms).check_model()?;
         Ok(Self {
+            bounds: definition.get().add_further(Parameters::new()).bounds(),
             family,
-            kind,
-            predictors: predictors.into_iter().map(Into::into).collect(),
-            has_intercept: true,
+            definition,
+            terms,
             group: group.into(),
             slopes: Vec::new(),
             has_group_intercept: true,
@@ -117,8 +97,9 @@ impl MixedModel {
 
     /// Leaves the intercept that all groups share out.
     #[must_use]
-    pub fn without_intercept(self) -> Self {
-        Self { has_intercept: false, ..self }
+    pub fn without_intercept(mut self) -> Self {
+        self.terms.intercept = false;
+        self
     }
 
     /// Gives each group its own slopes on these [columns](RegressionBatch::with_group_slopes).
@@ -128,41 +109,49 @@ impl MixedModel {
         Self { slopes: names.into_iter().map(Into::into).collect(), ..self }
     }
 
-    /// Leaves the groups' own intercepts out, as `(0 + x | g)` does.
+    /// Leaves the groups' intercepts out, as `(0 + x | g)` does.
     #[must_use]
     pub fn without_group_intercept(self) -> Self {
         Self { has_group_intercept: false, ..self }
     }
 
     /// Normal(0, `sd`) on each coefficient, the same half-normal on each of the effects' sds, LKJ(1)
-    /// on their correlations, and the family's default on its own parameter.
+    /// on their correlations, and the family's default on its further parameters.
     ///
     /// # Errors
     /// Unless `sd` is positive and finite.
     pub fn prior(&self, sd: f64) -> Result<Independent> {
         let coefficients = Independent::new().then(self.shape().terms, Normal::new(0.0, sd)?);
-        let rest = self.default_priors(sd, sd)?.into_iter();
-        Ok(rest.fold(coefficients, |prior, part| prior.then(part.count, part)))
+        Ok(DefaultPrior::chain(coefficients, self.default_priors(sd, sd)?))
     }
 
     /// The names of a group's effects, in order: `intercept`, then the slopes.
     pub fn effect_names(&self) -> Vec<String> {
-        after_intercept(self.has_group_intercept, &self.slopes)
+        let intercept = self.has_group_intercept.then(|| "intercept".to_owned());
+        intercept.into_iter().chain(self.slopes.iter().cloned()).collect()
     }
 
     fn shape(&self) -> Shape {
         Shape {
             effects: usize::from(self.has_group_intercept) + self.slopes.len(),
-            terms: usize::from(self.has_intercept) + self.predictors.len(),
+            terms: self.terms.len(),
         }
     }
 
-    fn own_name(&self) -> Option<&'static str> {
-        match self.kind {
-            Kind::Linear => Some("sigma"),
-            Kind::NegativeBinomial => Some("shape"),
-            Kind::Binomial | Kind::Poisson => None,
-        }
+    /// The regression without its groups.
+    fn engine(&self) -> Engine<'_> {
+        Engine::new(self.definition.get(), &self.terms)
+    }
+
+    fn is_closed_form(&self) -> bool {
+        self.definition.get().group_form() == GroupForm::Normal
+    }
+
+    /// `None` if `theta` is no value of the parameters.
+    fn point<'t>(&self, theta: &'t [f64]) -> Option<Point<'t>> {
+        let is_inside = |(x, (lower, upper)): (&f64, &(f64, f64))| lower < x && x < upper;
+        let point = self.layout().point(theta)?;
+        point.further.iter().zip(&self.bounds).all(is_inside).then_some(point)
     }
 
     fn layout(&self) -> Layout {
@@ -171,7 +160,8 @@ impl MixedModel {
             coefficients: terms,
             effects,
             learns_covariance: true,
-            has_own: self.own_name().is_some(),
+            further: self.bounds.len(),
+            has_log_scale: self.is_closed_form(),
         }
     }
 
@@ -180,11 +170,7 @@ impl MixedModel {
         if batch.is_empty() {
             return Ok(());
         }
-        check_length(
-            "the number of predictors in each row",
-            batch.columns.nrows(),
-            self.predictors.len(),
-        )?;
+        self.terms.check_width(batch.columns.nrows())?;
         check_length(
             "the number of columns with a slope for each group",
             batch.random_slopes().ncols(),
@@ -221,16 +207,12 @@ impl MixedModel {
         }
     }
 
-    fn prepare<'a>(&self, units: UnitSlice<'a>) -> Box<dyn Prepared + 'a> {
-        match self.kind {
-            Kind::Linear => Box::new(linear::NormalGroups::new(self.shape(), self.layout(), units)),
-            _ => Box::new(counts::CountGroups::new(self, units)),
+    fn prepare<'a>(&'a self, units: UnitSlice<'a>) -> Box<dyn Prepared + 'a> {
+        match self.is_closed_form() {
+            true => Box::new(linear::NormalGroups::new(self.shape(), self.layout(), units)),
+            false => Box::new(integrated::IntegratedGroups::new(self, units)),
         }
     }
-}
-
-fn after_intercept(has_intercept: bool, names: &[String]) -> Vec<String> {
-    has_intercept.then(|| "intercept".to_owned()).into_iter().chain(names.iter().cloned()).collect()
 }
 
 impl Likelihood for MixedModel {
@@ -240,12 +222,12 @@ impl Likelihood for MixedModel {
         let coefficients = Parameters::new().reals(self.term_names());
         let shared =
             covariance::declare(coefficients, &format!("{}_", self.group), &self.effect_names());
-        self.own_name().into_iter().fold(shared, Parameters::positive)
+        self.definition.get().add_further(shared)
     }
 
     fn check(&self, batch: &RegressionBatch) -> Result<()> {
         self.check_widths(batch)?;
-        self.family.check_rows(&self.predictors, batch)?;
+        self.engine().check_rows(batch)?;
         self.check_slopes(batch)?;
         self.check_groups(batch)
     }
@@ -259,7 +241,8 @@ impl Likelihood for MixedModel {
 
 impl UnitLikelihood for MixedModel {
     fn split(&self, batch: &RegressionBatch, units: &mut Units) {
-        if self.check_widths(batch).is_err() || (batch.groups().is_none() && !batch.is_empty()) {
+        let fits = self.check_widths(batch).and(self.engine().check_has_named_column(batch));
+        if fits.is_err() || (batch.groups().is_none() && !batch.is_empty()) {
             return units.push([f64::NAN]);
         }
         let mut record = Vec::new();
@@ -272,7 +255,9 @@ impl UnitLikelihood for MixedModel {
     /// A second mode, at an sd of 0, is rare. It is assumed away only where the search would start
     /// at large sds with several effects, whose integrals then cost more than the whole fit.
     fn has_one_mode(&self) -> bool {
-        self.kind != Kind::Linear && self.shape().effects > 1
+        !self.is_closed_form()
+            && self.definition.get().has_one_mode_in_effects()
+            && self.shape().effects > 1
     }
 
     unit_methods!();
@@ -280,7 +265,7 @@ impl UnitLikelihood for MixedModel {
 
 impl RegressionModel for MixedModel {
     fn term_names(&self) -> Vec<String> {
-        after_intercept(self.has_intercept, &self.predictors)
+        self.terms.names().map(str::to_owned).collect()
     }
 
     fn linear_predictors(&self) -> usize {
@@ -300,25 +285,14 @@ impl RegressionModel for MixedModel {
         let (parameters, layout) = (self.parameters(), self.layout());
         let (sds, correlations) =
             parameters.names()[layout.coefficients..][..layout.entries()].split_at(layout.effects);
-        let mut priors = vec![DefaultPrior {
-            count: sds.len(),
-            prior: Arc::new(Normal::new(0.0, group_sd)?),
-            text: format!("{} ~ half-normal(0, {group_sd})", sds.join(", ")),
-        }];
+        let text = format!("{} ~ half-normal(0, {group_sd})", sds.join(", "));
+        let mut priors = vec![DefaultPrior::new(sds.len(), Normal::new(0.0, group_sd)?, text)];
         if !correlations.is_empty() {
             let text = format!("{} ~ LKJ(1)", correlations.join(", "));
-            priors.push(DefaultPrior {
-                count: correlations.len(),
-                prior: Arc::new(Lkj::new(1.0)?),
-                text,
-            });
+            priors.push(DefaultPrior::new(correlations.len(), Lkj::new(1.0)?, text));
         }
         priors.extend(self.family.default_priors(intercept_sd)?);
         Ok(priors)
-    }
-
-    fn prediction_names(&self) -> Vec<String> {
-        self.family.prediction_names()
     }
 
     fn predict_batch(
@@ -327,7 +301,7 @@ impl RegressionModel for MixedModel {
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Array2<f64>> {
-        Ok(self.predict_rows(draws.as_standard_layout().view(), batch, None, level)?.into())
+        self.predict_rows(draws.as_standard_layout().view(), batch, None, level)
     }
 }
 

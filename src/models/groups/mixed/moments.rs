@@ -1,29 +1,28 @@
-//! One group's derivatives, as moments over its nodes, for counts. The notation is that of
+//! One group's derivatives, as moments over its nodes. The notation is that of
 //! [`rows`](super::rows), and a lane is a node.
+
+use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
 use super::record::Shape;
-use super::rows::{Cumulant, Rows, ShapeTerms};
+use super::rows::{Rows, Tile};
+use crate::math::simd::products::Vectors;
 use crate::math::simd::{add_scaled_with, dot_with};
+use crate::models::engine::{Order, curvature_column};
 use crate::models::groups::covariance::{Point, Sums};
 use crate::models::groups::integral::{Louis, Nodes};
-use crate::models::groups::lanes::{Lanes, multiply, vectors, vectors_mut};
+use crate::models::groups::lanes::{Lanes, multiply, vectors};
 use crate::models::groups::small::{MAX_EFFECTS, lower_entries};
-use crate::models::record::{RESPONSE, WEIGHT};
 
 /// Memory that is kept from one group to the next. Each list has an entry for every node.
 #[derive(Default)]
 pub(super) struct Moments {
     louis: Louis,
-    /// A row's slope by `eta`.
-    residuals: Vec<f64>,
-    /// Its curvature by `eta`, and by `eta` and `ln shape`, each times the node's share.
-    curvatures: Vec<f64>,
-    crossed: Vec<f64>,
-    /// The group's slope by each effect, and by `ln shape`.
-    by_effect: [Vec<f64>; MAX_EFFECTS],
-    by_shape: Vec<f64>,
+    /// The group's slope by each effect, then by each further parameter, end to end.
+    slopes: Vec<f64>,
+    /// One of a row's second derivatives, times the nodes' shares.
+    weighted: Vec<f64>,
     product: Vec<f64>,
 }
 
@@ -31,7 +30,7 @@ pub(super) struct Moments {
 pub(super) struct Integrated<'a> {
     pub(super) shape: Shape,
     pub(super) record: &'a [f64],
-    pub(super) rows: &'a Rows,
+    pub(super) rows: &'a Rows<'a>,
     pub(super) nodes: &'a Nodes,
     pub(super) point: &'a Point<'a>,
 }
@@ -41,7 +40,7 @@ impl Moments {
     pub(super) fn add(
         &mut self,
         group: &Integrated<'_>,
-        terms: &mut ShapeTerms,
+        tile: &mut Tile,
         weight: f64,
         sums: &mut Sums,
     ) {
@@ -49,180 +48,180 @@ impl Moments {
         if nodes == 0 {
             return;
         }
-        for list in
-            [&mut self.residuals, &mut self.curvatures, &mut self.crossed, &mut self.product]
-        {
-            list.resize(nodes, 0.0);
-        }
-        for list in self.by_effect[..size].iter_mut().chain([&mut self.by_shape]) {
-            list.clear();
-            list.resize(nodes, 0.0);
-        }
+        self.weighted.resize(nodes, 0.0);
+        self.product.resize(nodes, 0.0);
+        self.slopes.clear();
+        self.slopes.resize((size + group.point.further.len()) * nodes, 0.0);
         if sums.wants_hessian() {
             self.louis.reset(sums.gradient.len() + size, nodes);
         }
-        Arch::new().dispatch(Kernel { moments: self, group, terms, weight, sums });
+        Arch::new().dispatch(Kernel { moments: self, group, tile, weight, sums });
         if sums.wants_hessian() {
             self.louis.add_hessian(&group.nodes.shares, size, weight, sums);
         }
     }
 
-    /// Fills the lists of one row. Returns its expected curvature by `ln shape`, if there is one.
+    /// The expectation of `factor` times `values`, times each of 1 and the effects.
     #[inline(always)]
-    fn evaluate_row<S: Simd>(
+    fn first_moments<S: Simd>(
         &mut self,
         simd: S,
         group: &Integrated<'_>,
-        index: usize,
-        row: &[f64],
-        terms: &mut ShapeTerms,
-    ) -> f64 {
-        let (rows, has_shape, shape) = (group.rows, group.point.layout.has_own, group.point.own);
-        let (count, multiplier) = (rows.counts[index], rows.multipliers[index]);
-        let [_, slope, curvature] =
-            if has_shape { terms.at(shape, row[RESPONSE]) } else { [0.0; 3] };
-        let weighted_shape = row[WEIGHT] * shape;
-        let mut by_shape_twice = Lanes::splat(simd, 0.0);
-        for (vector, &share) in vectors::<S>(&group.nodes.shares).iter().enumerate() {
-            let (share, mut eta) = (Lanes(simd, share), Lanes::splat(simd, rows.predictors[index]));
-            for (list, loadings) in
-                group.nodes.coordinates.iter().zip(&rows.loadings).take(rows.effects)
-            {
-                eta = Lanes::of(simd, list, vector).mul_add(loadings[index], eta);
-            }
-            let Cumulant { value, mean, variance } = Cumulant::at(eta, rows.is_poisson);
-            vectors_mut::<S>(&mut self.residuals)[vector] = mean.mul_add(-multiplier, count).1;
-            vectors_mut::<S>(&mut self.curvatures)[vector] = (variance * share * multiplier).1;
-            if has_shape {
-                let explicit = (-value + slope) * weighted_shape;
-                let crossed = variance * multiplier - mean * weighted_shape;
-                let sum = &mut vectors_mut::<S>(&mut self.by_shape)[vector];
-                *sum = (mean.mul_add(multiplier, explicit) + Lanes(simd, *sum)).1;
-                vectors_mut::<S>(&mut self.crossed)[vector] = (crossed * share).1;
-                by_shape_twice +=
-                    ((mean + shape * curvature) * weighted_shape + explicit - crossed) * share;
-            }
+        factor: f64,
+        values: &[f64],
+    ) -> [f64; MAX_EFFECTS + 1] {
+        let mut moments = [0.0; MAX_EFFECTS + 1];
+        multiply(simd, &mut self.weighted, values, &group.nodes.shares);
+        moments[0] = factor * total(simd, &self.weighted);
+        for (moment, z) in moments[1..=group.shape.effects].iter_mut().zip(&group.nodes.coordinates)
+        {
+            *moment = factor * dot_with(simd, &self.weighted, z);
         }
-        by_shape_twice.sum()
+        moments
     }
 
-    /// Adds the second derivatives of the row whose lists are filled to the expected ones.
+    /// Adds one row's second derivatives to the expected ones. `out` has the kernel's columns for
+    /// that row, and `residual` is its expected weighted slope by `eta`.
     #[inline(always)]
     fn add_expected<S: Simd>(
         &mut self,
         simd: S,
         group: &Integrated<'_>,
         index: usize,
-        row: &[f64],
+        out: Vectors<'_>,
         residual: f64,
     ) {
-        let (layout, nodes) = (group.point.layout, group.nodes);
+        let (layout, nodes, weight) = (group.point.layout, group.nodes, group.rows.weights[index]);
         let (size, first, len) = (layout.effects, layout.coefficients, layout.len());
-        let (varying, fixed) = group.shape.columns(row);
-        // The moments of (1, z) under the curvatures, and under the crossed ones.
-        let (mut moments, mut crossed) =
-            ([[0.0; MAX_EFFECTS + 1]; MAX_EFFECTS + 1], [0.0; MAX_EFFECTS + 1]);
-        moments[0][0] = total(simd, &self.curvatures);
+        let (varying, fixed) = group.shape.columns(group.row(index));
+        let (variables, first_further, side) =
+            (1 + layout.further, len - layout.further, len + size);
+        // The moments of (1, z) under the curvature by `eta`.
+        let mut moments = [[0.0; MAX_EFFECTS + 1]; MAX_EFFECTS + 1];
+        moments[0] =
+            self.first_moments(simd, group, weight, out.get(curvature_column(variables, 0, 0)));
         for (i, z) in nodes.coordinates.iter().enumerate().take(size) {
-            multiply(simd, &mut self.product, &self.curvatures, z);
-            moments[i + 1][0] = total(simd, &self.product);
-            moments[0][i + 1] = moments[i + 1][0];
+            multiply(simd, &mut self.product, &self.weighted, z);
+            moments[i + 1][0] = moments[0][i + 1];
             for j in 0..=i {
-                moments[i + 1][j + 1] = dot_with(simd, &self.product, &nodes.coordinates[j]);
+                moments[i + 1][j + 1] =
+                    weight * dot_with(simd, &self.product, &nodes.coordinates[j]);
                 moments[j + 1][i + 1] = moments[i + 1][j + 1];
             }
-            if layout.has_own {
-                (crossed[0], crossed[i + 1]) =
-                    (total(simd, &self.crossed), dot_with(simd, &self.crossed, z));
-            }
         }
-        // After the coefficients, eta's slope by a variable is a factor times one of (1, z).
-        let mut slopes = [(0.0, 0); MAX_EFFECTS * (MAX_EFFECTS + 3) / 2 + 1];
-        for (slope, (i, j)) in slopes.iter_mut().zip(lower_entries(size)) {
-            *slope = (varying[i], j + 1);
+        // After the coefficients, the slope of `eta` by a variable is a factor times one of (1, z).
+        let mut slopes = [(0, 0.0, 0); MAX_EFFECTS * (MAX_EFFECTS + 3) / 2];
+        for (entry, (i, j)) in lower_entries(size).enumerate() {
+            slopes[entry] = (first + entry, varying[i], j + 1);
+            self.louis.expected[(len + j) * side + first + entry] += varying[i] * residual;
         }
         for i in 0..size {
-            slopes[len - first + i] = (group.rows.loadings[i][index], 0);
+            slopes[layout.entries() + i] = (len + i, group.rows.loadings[i][index], 0);
         }
-        let slope_of = |variable: usize| match variable.checked_sub(first) {
-            None => (fixed[variable], 0),
-            Some(later) => slopes[later],
-        };
-        let expected = &mut self.louis.expected;
-        for (variable, line) in expected.chunks_exact_mut(len + size).enumerate() {
-            let (factor, power) = slope_of(variable);
+        let slopes = &slopes[..layout.entries() + size];
+        let all = || (0..first).map(|term| (term, fixed[term], 0)).chain(slopes.iter().copied());
+        for (variable, factor, power) in all() {
+            let line = &mut self.louis.expected[variable * side..][..=variable];
             let scale = factor * moments[power][0];
-            for (sum, x) in line.iter_mut().zip(&fixed[..first.min(variable + 1)]) {
-                *sum -= scale * x;
+            for (sum, x) in line.iter_mut().zip(fixed) {
+                *sum += scale * x;
             }
-            for (sum, (other, other_power)) in line[..=variable].iter_mut().skip(first).zip(&slopes)
-            {
-                *sum -= factor * other * moments[power][*other_power];
+            for &(other, by, other_power) in slopes.iter().filter(|slope| slope.0 <= variable) {
+                line[other] += factor * by * moments[power][other_power];
             }
         }
-        for (entry, (i, j)) in lower_entries(size).enumerate() {
-            expected[(len + j) * (len + size) + first + entry] += varying[i] * residual;
+        for k in 0..layout.further {
+            let (at, column) = (first_further + k, curvature_column(variables, 1 + k, 0));
+            let crossed = self.first_moments(simd, group, weight, out.get(column));
+            let expected = &mut self.louis.expected;
+            for (variable, factor, power) in all() {
+                expected[variable.max(at) * side + variable.min(at)] += factor * crossed[power];
+            }
+            for l in 0..=k {
+                expected[at * side + first_further + l] +=
+                    weight * dot_with(simd, out.get(column + 1 + l), &nodes.shares);
+            }
         }
-        for variable in (0..len + size).filter(|_| layout.has_own) {
-            let (factor, power) = slope_of(variable);
-            expected[variable.max(len - 1) * (len + size) + variable.min(len - 1)] +=
-                factor * crossed[power];
-        }
+    }
+}
+
+impl Integrated<'_> {
+    #[inline(always)]
+    fn row(&self, index: usize) -> &[f64] {
+        &self.record[index * self.shape.width()..][..self.shape.width()]
     }
 }
 
 struct Kernel<'a> {
     moments: &'a mut Moments,
     group: &'a Integrated<'a>,
-    terms: &'a mut ShapeTerms,
+    tile: &'a mut Tile,
     weight: f64,
     sums: &'a mut Sums,
+}
+
+impl Kernel<'_> {
+    #[inline(always)]
+    fn add_rows<S: Simd>(&mut self, simd: S, rows: Range<usize>) {
+        let Self { moments, group, tile, weight, sums } = self;
+        let (shares, size) = (&group.nodes.shares, group.shape.effects);
+        let nodes = shares.len();
+        let order = if sums.wants_hessian() { Order::Hessian } else { Order::Gradient };
+        let all = group.rows.at_nodes(order, rows.clone(), group.nodes.points(), tile);
+        for (place, index) in rows.enumerate() {
+            let out = Vectors { values: &all.values[place * nodes..], length: nodes, ..all };
+            let (varying, fixed) = group.shape.columns(group.row(index));
+            let (by_eta, frequency) = (out.get(1), group.rows.weights[index]);
+            let residual = frequency * dot_with(simd, by_eta, shares);
+            for (slope, x) in sums.gradient.iter_mut().zip(fixed) {
+                *slope += *weight * residual * x;
+            }
+            for (at, list) in moments.slopes.chunks_exact_mut(nodes).enumerate() {
+                match at.checked_sub(size) {
+                    None => add_scaled_with(simd, list, frequency * varying[at], by_eta),
+                    Some(k) => add_scaled_with(simd, list, frequency, out.get(2 + k)),
+                }
+            }
+            if order == Order::Hessian {
+                for (score, &x) in moments.louis.scores.chunks_exact_mut(nodes).zip(fixed) {
+                    add_scaled_with(simd, score, frequency * x, by_eta);
+                }
+                moments.add_expected(simd, group, index, out, residual);
+            }
+        }
+    }
 }
 
 impl WithSimd for Kernel<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        let Self { moments, group, terms, weight, sums } = self;
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for rows in self.group.rows.pieces(self.group.nodes.shares.len()) {
+            self.add_rows(simd, rows);
+        }
+        let Self { moments: Moments { louis, slopes, product, .. }, group, weight, sums, .. } =
+            self;
         let (layout, Nodes { coordinates, shares }) = (group.point.layout, group.nodes);
         let (size, first, len, nodes) =
             (layout.effects, layout.coefficients, layout.len(), shares.len());
-        for (index, row) in group.shape.rows(group.record).enumerate() {
-            let (varying, fixed) = group.shape.columns(row);
-            let by_shape_twice = moments.evaluate_row(simd, group, index, row, terms);
-            let residual = dot_with(simd, &moments.residuals, shares);
-            for (slope, x) in sums.gradient.iter_mut().zip(fixed) {
-                *slope += weight * residual * x;
-            }
-            for (list, &x) in moments.by_effect.iter_mut().zip(varying) {
-                add_scaled_with(simd, list, x, &moments.residuals);
-            }
-            if sums.wants_hessian() {
-                for (score, &x) in moments.louis.scores.chunks_exact_mut(nodes).zip(fixed) {
-                    add_scaled_with(simd, score, x, &moments.residuals);
-                }
-                moments.add_expected(simd, group, index, row, residual);
-                moments.louis.expected[(len - 1) * (len + size + 1)] += by_shape_twice;
-            }
-        }
-        let Moments { louis, by_effect, by_shape, product, .. } = moments;
+        let slopes = Vectors::packed(slopes, nodes);
         for (entry, (i, j)) in lower_entries(size).enumerate() {
-            multiply(simd, product, &by_effect[i], &coordinates[j]);
+            multiply(simd, product, slopes.get(i), &coordinates[j]);
             sums.gradient[first + entry] += weight * dot_with(simd, product, shares);
             if sums.wants_hessian() {
                 louis.scores[(first + entry) * nodes..][..nodes].copy_from_slice(product);
                 let by_z = &mut louis.scores[(len + j) * nodes..][..nodes];
-                add_scaled_with(simd, by_z, group.point.factor[i][j], &by_effect[i]);
+                add_scaled_with(simd, by_z, group.point.factor[i][j], slopes.get(i));
             }
         }
-        if layout.has_own {
-            sums.gradient[len - 1] += weight * dot_with(simd, by_shape, shares);
+        for (k, at) in (len - layout.further..len).enumerate() {
+            sums.gradient[at] += weight * dot_with(simd, slopes.get(size + k), shares);
+            if sums.wants_hessian() {
+                louis.scores[at * nodes..][..nodes].copy_from_slice(slopes.get(size + k));
+            }
         }
         if sums.wants_hessian() {
-            if layout.has_own {
-                louis.scores[(len - 1) * nodes..][..nodes].copy_from_slice(by_shape);
-            }
             // The standard normal density's part.
             for (i, z) in coordinates.iter().enumerate().take(size) {
                 add_scaled_with(simd, &mut louis.scores[(len + i) * nodes..][..nodes], -1.0, z);

@@ -4,17 +4,17 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2};
 
+use super::MixedModel;
 use super::linear::Shared;
-use super::record::offset;
-use super::rows::{Rows, ShapeTerms};
-use super::{Kind, MixedModel};
+use super::rows::GroupIntegrand;
+use crate::math::linalg;
 use crate::math::parallel;
-use crate::models::batch::check_column;
 use crate::models::groups::covariance::Point;
 use crate::models::groups::effects::{self, ConditionalMode, Effect, Sampler, Source, Weighted};
 use crate::models::groups::integral::Integrand;
 use crate::models::groups::small::{self, inner_product};
-use crate::models::{Prediction, RegressionBatch};
+use crate::models::predictive::table;
+use crate::models::{Interval, Prediction, RegressionBatch};
 use crate::{Draws, Error, Likelihood, Result};
 
 impl MixedModel {
@@ -50,10 +50,13 @@ impl MixedModel {
     ) -> Result<Vec<Vec<ConditionalMode>>> {
         let refuse = || effects::impossible("theta", theta);
         self.map_groups(batch, |record| {
-            let point = self.layout().point(theta).ok_or_else(refuse)?;
-            self.with_integrand(record, &point, &mut Default::default(), |integrand| {
-                effects::conditional_modes(integrand, &point.factor).ok_or_else(refuse)
-            })
+            let point = self.point(theta).ok_or_else(refuse)?;
+            self.with_integrand(
+                record,
+                &point,
+                &mut GroupIntegrand::new(self.definition.get()),
+                |integrand| effects::conditional_modes(integrand, &point.factor).ok_or_else(refuse),
+            )
         })
     }
 
@@ -65,8 +68,8 @@ impl MixedModel {
     /// the differences between groups.
     ///
     /// # Errors
-    /// If `draws` lacks a parameter, a row is invalid, `seen` is not of exactly one group, or
-    /// `level` is not between 0 and 1.
+    /// If the family has classes, `draws` lacks a parameter, a row is invalid, `seen` is not of
+    /// exactly one group, or `level` is not between 0 and 1.
     pub fn predict(
         &self,
         draws: &Draws,
@@ -74,9 +77,37 @@ impl MixedModel {
         seen: Option<&RegressionBatch>,
         level: f64,
     ) -> Result<Vec<Prediction>> {
+        self.family.check_prediction(false)?;
+        let table = self.predict_table(draws, rows, seen, level)?;
+        Ok(linalg::rows(&table).map(Prediction::from_row).collect())
+    }
+
+    /// For each of `rows`, each class's probability with a central interval.
+    ///
+    /// # Errors
+    /// If the family has no classes, and otherwise as for [`predict`](Self::predict).
+    pub fn predict_classes(
+        &self,
+        draws: &Draws,
+        rows: &RegressionBatch,
+        seen: Option<&RegressionBatch>,
+        level: f64,
+    ) -> Result<Vec<Vec<Interval>>> {
+        self.family.check_prediction(true)?;
+        let table = self.predict_table(draws, rows, seen, level)?;
+        Ok(linalg::rows(&table).map(Interval::from_row).collect())
+    }
+
+    /// Either kind of prediction, as a table.
+    pub(crate) fn predict_table(
+        &self,
+        draws: &Draws,
+        rows: &RegressionBatch,
+        seen: Option<&RegressionBatch>,
+        level: f64,
+    ) -> Result<Array2<f64>> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
-        let predictions = self.predict_rows(draws.view(), rows, seen, level)?;
-        Ok(predictions.into_iter().map(Prediction::from_columns).collect())
+        self.predict_rows(draws.view(), rows, seen, level)
     }
 
     /// `draws` is in standard layout.
@@ -86,24 +117,28 @@ impl MixedModel {
         rows: &RegressionBatch,
         seen: Option<&RegressionBatch>,
         level: f64,
-    ) -> Result<Vec<[f64; 5]>> {
-        self.check_new_rows(rows)?;
+    ) -> Result<Array2<f64>> {
+        self.check_widths(rows)?;
+        self.check_slopes(rows)?;
+        self.engine().check_inputs(rows)?;
         let sample = match seen {
             None => effects::sample_of_new_group(draws, self.layout())?,
             Some(seen) => effects::equally_weighted(&self.sample_of_seen_group(draws, seen)?),
         };
-        let (layout, size) = (self.layout(), self.shape().effects);
-        let points = sample.iter().map(|value| effects::point_of(draws, value.draw, layout));
-        let points: Vec<Point<'_>> = points.collect::<Result<_>>()?;
-        let own = Array2::from_shape_fn((points.len(), usize::from(layout.has_own)), |(at, _)| {
-            points[at].own
+        let point_of =
+            |value: &Weighted| effects::point_of(draws, value.draw, |theta| self.point(theta));
+        let points: Vec<Point<'_>> = sample.iter().map(point_of).collect::<Result<_>>()?;
+        let further = Array2::from_shape_fn((points.len(), self.bounds.len()), |(at, k)| {
+            points[at].further[k]
         });
-        let predictor = self.family.predictor(own.view(), level)?;
-        Ok(parallel::map(rows.len(), |row| {
+        let predictor =
+            self.definition.get().model().predictive().predictor(further.view(), level)?;
+        let (size, width) = (self.shape().effects, self.family.prediction_names().len());
+        table::fill(self.engine(), rows, width, &|row, given, line| {
             let mut columns = Vec::new();
             self.push_columns(rows, row, &mut columns);
             let (varying, terms) = (small::vector(size, |i| columns[i]), &columns[size..]);
-            let offset = offset(rows, row);
+            let offset = rows.total_offset(row);
             let fixed: Vec<f64> = points
                 .iter()
                 .map(|point| offset + inner_product(terms, point.coefficients))
@@ -112,35 +147,16 @@ impl MixedModel {
                 fixed + small::dot(&varying, &value.effects, size)
             };
             let etas: Vec<f64> = fixed.iter().zip(&sample).map(with_effects).collect();
-            let mut prediction =
-                predictor.predict(&etas, rows.trials.as_ref().map_or(1.0, |all| all[row]));
+            predictor.predict(&etas, given, line);
             // A sample would miss the far tail that much of a lognormal's mean lies in.
-            if seen.is_none() && self.kind != Kind::Binomial {
-                let mean = |(fixed, point): (&f64, &Point<'_>)| {
+            if seen.is_none() {
+                let variance = |point: &Point<'_>| {
                     let loadings = small::apply(&small::transpose(&point.factor), &varying, size);
-                    let variance = small::dot(&loadings, &loadings, size);
-                    if self.kind == Kind::Linear { *fixed } else { (fixed + 0.5 * variance).exp() }
+                    small::dot(&loadings, &loadings, size)
                 };
-                prediction[0] =
-                    fixed.iter().zip(&points).map(mean).sum::<f64>() / fixed.len() as f64;
+                let mut variances = points.iter().map(variance);
+                line[0] = predictor.marginal_mean(&fixed, &mut variances, given).unwrap_or(line[0]);
             }
-            prediction
-        }))
-    }
-
-    fn check_new_rows(&self, rows: &RegressionBatch) -> Result<()> {
-        self.check_widths(rows)?;
-        self.check_slopes(rows)?;
-        for (index, name) in self.predictors.iter().enumerate().filter(|_| !rows.is_empty()) {
-            check_column(name, rows.column(index), "finite", f64::is_finite)?;
-        }
-        let column = |values| Option::as_deref(values).unwrap_or_default();
-        check_column("the offset", column(&rows.offset), "finite", f64::is_finite)?;
-        check_column("the exposure", column(&rows.exposure), "finite and not negative", |x| {
-            x.is_finite() && x >= 0.0
-        })?;
-        check_column("the trials", column(&rows.trials), "a whole number from 0", |x| {
-            x >= 0.0 && x.fract() == 0.0
         })
     }
 
@@ -179,9 +195,10 @@ impl MixedModel {
     }
 
     fn with_source<T>(&self, record: &[f64], work: impl FnOnce(&mut Source<'_>) -> T) -> T {
-        let (mut memory, mut sampler) = (Default::default(), Sampler::default());
+        let (mut memory, mut sampler) =
+            (GroupIntegrand::new(self.definition.get()), Sampler::default());
         work(&mut |theta, points, emit| {
-            if let Some(point) = self.layout().point(theta) {
+            if let Some(point) = self.point(theta) {
                 self.with_integrand(record, &point, &mut memory, |integrand| {
                     sampler.sample(integrand, &point.factor, points, emit);
                 });
@@ -193,15 +210,13 @@ impl MixedModel {
         &self,
         record: &[f64],
         point: &Point<'_>,
-        (rows, terms): &mut (Rows, ShapeTerms),
+        memory: &mut GroupIntegrand<'_>,
         work: impl FnOnce(&mut dyn Integrand) -> T,
     ) -> T {
-        match self.kind {
-            Kind::Linear => work(&mut Shared::new(self.shape(), record, point)),
-            kind => {
-                rows.load(kind, self.shape(), record, point, terms);
-                work(rows)
-            }
+        if self.is_closed_form() {
+            return work(&mut Shared::new(self.shape(), record, point));
         }
+        memory.rows.load(self.shape(), record, point);
+        work(memory)
     }
 }

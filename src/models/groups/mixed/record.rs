@@ -8,9 +8,9 @@
 use std::ops::Range;
 use std::slice::ChunksExact;
 
-use super::{Kind, MixedModel, linear};
-use crate::math::derivatives::special::{log_choose, log_factorial};
+use super::{MixedModel, linear};
 use crate::models::RegressionBatch;
+use crate::models::families::GroupForm;
 use crate::models::record::{DERIVED, GIVEN, HEADER, OFFSET, RESPONSE, WEIGHT};
 
 /// The widths of a row's parts.
@@ -53,26 +53,21 @@ impl MixedModel {
         record: &mut Vec<f64>,
     ) {
         record.clear();
-        let given =
-            |column: &Option<Vec<f64>>, row: usize| column.as_ref().map_or(1.0, |all| all[row]);
+        let (kernel, given) = (self.definition.get(), batch.given());
+        let at = |column: Option<&[f64]>, row: usize| column.map_or(1.0, |all| all[row]);
         for row in rows {
-            let (response, weight) = (batch.response[row], given(&batch.weights, row));
-            if weight == 0.0 || given(&batch.exposure, row) == 0.0 {
+            let (response, weight) = (batch.response[row], at(batch.weights.as_deref(), row));
+            if weight == 0.0 || at(batch.exposure.as_deref(), row) == 0.0 {
                 continue;
             }
             let mut header = [0.0; HEADER];
-            (header[RESPONSE], header[OFFSET]) = (response, offset(batch, row));
-            (header[WEIGHT], header[GIVEN]) = (weight, given(&batch.trials, row));
-            header[DERIVED] = match self.kind {
-                Kind::Linear => 0.0,
-                Kind::Binomial if header[GIVEN] == 1.0 => 0.0,
-                Kind::Binomial => log_choose(header[GIVEN], response),
-                Kind::Poisson | Kind::NegativeBinomial => log_factorial(response),
-            };
+            (header[RESPONSE], header[OFFSET]) = (response, batch.total_offset(row));
+            (header[WEIGHT], header[GIVEN]) = (weight, at(given, row));
+            kernel.derive(&[response], &[header[GIVEN]], &mut header[DERIVED..=DERIVED]);
             record.extend(header);
             self.push_columns(batch, row, record);
         }
-        if self.kind == Kind::Linear {
+        if kernel.group_form() == GroupForm::Normal {
             linear::rotate(self.shape(), record);
         }
     }
@@ -82,13 +77,7 @@ impl MixedModel {
     pub(super) fn push_columns(&self, batch: &RegressionBatch, row: usize, out: &mut Vec<f64>) {
         out.extend(self.has_group_intercept.then_some(1.0));
         out.extend((0..self.slopes.len()).map(|slope| batch.random_slopes()[[row, slope]]));
-        out.extend(self.has_intercept.then_some(1.0));
-        out.extend((0..self.predictors.len()).map(|predictor| batch.columns[[predictor, row]]));
+        out.extend(self.terms.intercept.then_some(1.0));
+        out.extend((0..batch.columns.nrows()).map(|predictor| batch.columns[[predictor, row]]));
     }
-}
-
-/// A row's offset, plus the log of any exposure.
-pub(super) fn offset(batch: &RegressionBatch, row: usize) -> f64 {
-    let log_exposure = batch.exposure.as_ref().map_or(0.0, |all| all[row].ln());
-    batch.offset.as_ref().map_or(0.0, |all| all[row]) + log_exposure
 }

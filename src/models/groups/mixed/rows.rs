@@ -1,224 +1,239 @@
-//! One group's log-likelihood as a function of its standardised effects `z`, for counts.
+//! One group's log-likelihood as a function of its standardised effects `z`, for any family.
 //!
-//! In every family a row's log-density is `constant + y eta - m b(eta)`, with
-//! `eta = predictor + loadings . z`:
-//!
-//! | family | `b` | `m` |
-//! | --- | --- | --- |
-//! | binomial | softplus | the trials |
-//! | Poisson | exp | 1 |
-//! | negative binomial | softplus, with `ln shape` taken from `eta` | `y + shape` |
-//!
-//! A frequency weight multiplies the constant, `y` and `m`.
+//! A row's linear predictor is `eta = predictor + loadings . z`. The family's kernel gives the
+//! log-density at `eta`, less its [constant](super::constants).
+
+use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Kind;
+use super::lane_nodes;
 use super::record::Shape;
-use crate::math::derivatives::special::log_gamma_ratio;
+use crate::math::simd::products::Vectors;
+use crate::math::simd::{add_scaled_with, vectorized};
+use crate::models::engine::{self, Order, curvature_column};
+use crate::models::families::{Definition, GroupForm};
 use crate::models::groups::covariance::Point;
 use crate::models::groups::integral::{Expansion, Integrand, Points};
 use crate::models::groups::lanes::{Lanes, MAX_LANES};
 use crate::models::groups::small::{self, MAX_EFFECTS, Vector, inner_product};
 use crate::models::record::{DERIVED, GIVEN, OFFSET, RESPONSE, WEIGHT};
 
-/// The factors of at most 2 whose product cannot overflow.
-const FACTORS_IN_A_PRODUCT: usize = 1000;
+/// The pairs of a row and a node in one call of a kernel, so that its columns stay in the
+/// first-level cache.
+const TILE_PAIRS: usize = 512;
 
-/// `ln Gamma(y + shape) - ln Gamma(shape) - y ln shape` and its derivatives by the shape, which
-/// are remembered for small counts.
-#[derive(Default)]
-pub(super) struct ShapeTerms {
-    shape: f64,
-    known: Vec<Option<[f64; 3]>>,
-}
-
-impl ShapeTerms {
-    const REMEMBERED: usize = 256;
-
-    pub(super) fn at(&mut self, shape: f64, count: f64) -> [f64; 3] {
-        if shape != self.shape {
-            self.shape = shape;
-            self.known.clear();
-        }
-        let (index, compute) = (count as usize, || log_gamma_ratio(2, shape, count));
-        if index >= Self::REMEMBERED || index as f64 != count {
-            return compute();
-        }
-        if index >= self.known.len() {
-            self.known.resize(index + 1, None);
-        }
-        *self.known[index].get_or_insert_with(compute)
-    }
-}
-
-/// A list for each part of the formula, padded with rows that add nothing.
-#[derive(Default)]
-pub(super) struct Rows {
+/// A group's rows at one point, column by column. They are padded with rows of weight 0.
+pub(super) struct Rows<'a> {
+    family: &'a dyn Definition,
     pub(super) len: usize,
     pub(super) effects: usize,
-    pub(super) is_poisson: bool,
-    /// Whether `b` is softplus and every `m` is 1.
-    is_binary: bool,
-    constants: Vec<f64>,
-    pub(super) counts: Vec<f64>,
-    pub(super) multipliers: Vec<f64>,
+    /// Whether each row has a weight of 1 and a single trial.
+    pub(super) are_single: bool,
+    pub(super) response: Vec<f64>,
+    pub(super) given: Vec<f64>,
+    pub(super) derived: Vec<f64>,
+    pub(super) weights: Vec<f64>,
     pub(super) predictors: Vec<f64>,
     pub(super) loadings: [Vec<f64>; MAX_EFFECTS],
+    further: Vec<f64>,
 }
 
-/// `b`, its slope and its curvature.
-pub(super) struct Cumulant<S: Simd> {
-    pub(super) value: Lanes<S>,
-    pub(super) mean: Lanes<S>,
-    pub(super) variance: Lanes<S>,
+/// Memory for a kernel's input and output, kept from one call to the next.
+#[derive(Default)]
+pub(super) struct Tile {
+    input: Vec<f64>,
+    output: Vec<f64>,
 }
 
-impl<S: Simd> Cumulant<S> {
-    #[inline(always)]
-    pub(super) fn at(eta: Lanes<S>, is_poisson: bool) -> Self {
-        if is_poisson {
-            let mean = eta.exp();
-            return Self { value: mean, mean, variance: mean };
-        }
-        let odds = eta.exp_of_minus_abs();
-        let larger = Lanes::splat(eta.0, 1.0) / (odds + 1.0);
-        let smaller = odds * larger;
-        let value = eta.positive_part() + odds.ln_1p();
-        Self { value, mean: eta.if_above(0.0, larger, smaller), variance: larger * smaller }
-    }
+/// The first `len` numbers of `memory`, which grows if it must.
+fn part(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
+    memory.resize(len.max(memory.len()), 0.0);
+    &mut memory[..len]
 }
 
-impl Rows {
-    pub(super) fn load(
-        &mut self,
-        kind: Kind,
-        shape: Shape,
-        record: &[f64],
-        point: &Point<'_>,
-        terms: &mut ShapeTerms,
-    ) {
-        self.reset(record.len() / shape.width(), shape.effects);
-        self.is_poisson = kind == Kind::Poisson;
-        self.is_binary = !self.is_poisson;
+impl Rows<'_> {
+    pub(super) fn load(&mut self, shape: Shape, record: &[f64], point: &Point<'_>) {
+        (self.len, self.effects) = (record.len() / shape.width(), shape.effects);
+        self.further.clear();
+        self.further.extend(point.further);
+        self.are_single = true;
+        let (len, padded) = (self.len, self.len.next_multiple_of(MAX_LANES));
+        self.columns().for_each(|column| column.resize(padded, 0.0));
         for (index, row) in shape.rows(record).enumerate() {
-            let (count, (varying, fixed)) = (row[RESPONSE], shape.columns(row));
-            let (constant, multiplier) = match kind {
-                Kind::NegativeBinomial => {
-                    let log_ratio = terms.at(point.own, count)[0] + count * point.log_own;
-                    (log_ratio - row[DERIVED], count + point.own)
-                }
-                Kind::Poisson => (-row[DERIVED], 1.0),
-                _ => (row[DERIVED], row[GIVEN]),
-            };
-            self.constants[index] = row[WEIGHT] * constant;
-            self.counts[index] = row[WEIGHT] * count;
-            self.multipliers[index] = row[WEIGHT] * multiplier;
-            self.is_binary &= self.multipliers[index] == 1.0;
-            self.predictors[index] =
-                row[OFFSET] + inner_product(fixed, point.coefficients) - point.log_own;
+            let (varying, fixed) = shape.columns(row);
+            (self.response[index], self.given[index]) = (row[RESPONSE], row[GIVEN]);
+            (self.derived[index], self.weights[index]) = (row[DERIVED], row[WEIGHT]);
+            self.are_single &= row[WEIGHT] == 1.0 && row[GIVEN] == 1.0;
+            self.predictors[index] = row[OFFSET] + inner_product(fixed, point.coefficients);
             for (effect, list) in self.loadings.iter_mut().enumerate().take(shape.effects) {
                 list[index] = varying.iter().zip(&point.factor).map(|(x, by)| x * by[effect]).sum();
             }
         }
-    }
-
-    fn reset(&mut self, len: usize, effects: usize) {
-        (self.len, self.effects) = (len, effects);
-        let lists =
-            [&mut self.constants, &mut self.counts, &mut self.multipliers, &mut self.predictors];
-        let padded = len.next_multiple_of(MAX_LANES);
-        for list in lists.into_iter().chain(&mut self.loadings[..effects]) {
-            list.resize(padded, 0.0);
-            if let Some(last) = list.last_chunk_mut() {
-                *last = [0.0; MAX_LANES];
-            }
+        // Copies of a real row, since a family may give NaN for zeros.
+        for column in self.columns().filter(|_| len < padded) {
+            let last = column[len - 1];
+            column[len..].fill(last);
         }
+        self.weights[len..].fill(0.0);
+    }
+
+    fn columns(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        let Self { response, given, derived, weights, predictors, loadings, effects, .. } = self;
+        [response, given, derived, weights, predictors].into_iter().chain(&mut loadings[..*effects])
+    }
+
+    /// The rows, in pieces that suit [`at_nodes`](Self::at_nodes) with this many nodes.
+    pub(super) fn pieces(&self, nodes: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        let (len, size) = (self.len, (TILE_PAIRS / nodes.max(1)).max(1));
+        (0..len).step_by(size).map(move |first| first..len.min(first + size))
+    }
+
+    /// The kernel's columns for some rows at some nodes. Each lists the first row at every node,
+    /// then the next row, with the nodes padded to whole vectors.
+    pub(super) fn at_nodes<'t>(
+        &self,
+        order: Order,
+        rows: Range<usize>,
+        points: Points<'_>,
+        tile: &'t mut Tile,
+    ) -> Vectors<'t> {
+        let stride = points[0].len().next_multiple_of(MAX_LANES);
+        let pairs = rows.len() * stride;
+        let input = part(&mut tile.input, 4 * pairs);
+        Arch::new().dispatch(FillTile { rows: self, range: rows, points, stride, input });
+        let [response, given, derived, etas] =
+            [0, 1, 2, 3].map(|at| &tile.input[at * pairs..][..pairs]);
+        let rows = engine::Rows {
+            response,
+            given,
+            derived,
+            etas,
+            further: &self.further,
+            omits_constant: true,
+        };
+        self.evaluate(order, rows, &mut tile.output)
+    }
+
+    fn evaluate<'t>(
+        &self,
+        order: Order,
+        rows: engine::Rows<'_>,
+        memory: &'t mut Vec<f64>,
+    ) -> Vectors<'t> {
+        let out = part(memory, order.columns(1 + self.further.len()) * rows.len());
+        self.family.evaluate(order, rows, out);
+        Vectors::packed(out, rows.len())
     }
 }
 
-impl Integrand for Rows {
-    fn effects(&self) -> usize {
-        self.effects
-    }
-
-    fn log_likelihoods(&mut self, points: Points<'_>, logs: &mut [f64]) {
-        Arch::new().dispatch(AtNodes { rows: self, points, logs });
-    }
-
-    fn expand(&mut self, z: &Vector) -> Expansion {
-        Arch::new().dispatch(AtOnePoint { rows: self, z })
-    }
-}
-
-/// A lane is a node.
-struct AtNodes<'a> {
-    rows: &'a Rows,
+struct FillTile<'a> {
+    rows: &'a Rows<'a>,
+    range: Range<usize>,
     points: Points<'a>,
-    logs: &'a mut [f64],
+    stride: usize,
+    input: &'a mut [f64],
 }
 
-impl WithSimd for AtNodes<'_> {
+impl WithSimd for FillTile<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match self.rows.effects {
-            1 => self.run::<S, 1>(simd),
-            2 => self.run::<S, 2>(simd),
-            _ => self.run::<S, MAX_EFFECTS>(simd),
+        let Self { rows, range, points, stride, input } = self;
+        let columns = [&rows.response, &rows.given, &rows.derived, &rows.predictors];
+        let mut lines = S::as_mut_simd_f64s(input).0.chunks_exact_mut(stride / S::F64_LANES);
+        for column in columns {
+            for (&value, line) in column[range.clone()].iter().zip(&mut lines) {
+                line.fill(simd.splat_f64s(value));
+            }
+        }
+        let etas = input[3 * range.len() * stride..].chunks_exact_mut(stride);
+        for (row, etas) in range.zip(etas) {
+            for (z, loadings) in points.iter().zip(&rows.loadings).take(rows.effects) {
+                add_scaled_with(simd, etas, loadings[row], z);
+            }
         }
     }
 }
 
-impl AtNodes<'_> {
-    #[inline(always)]
-    fn run<S: Simd, const SIZE: usize>(self, simd: S) {
-        let (rows, len) = (self.rows, self.rows.len);
-        let (constants, counts) = (&rows.constants[..len], &rows.counts[..len]);
-        let (multipliers, predictors) = (&rows.multipliers[..len], &rows.predictors[..len]);
-        // An effect that is not there has coordinates of 0, so any loadings serve for it.
-        let loadings: [&[f64]; SIZE] =
-            std::array::from_fn(|i| &rows.loadings[i.min(rows.effects - 1)][..len]);
-        let zero = Lanes::splat(simd, 0.0);
-        for (vector, logs) in self.logs.chunks_mut(S::F64_LANES).enumerate() {
-            let mut z = [zero; SIZE];
-            for (z, list) in z.iter_mut().zip(self.points).take(rows.effects) {
-                z.1 = simd.partial_load_f64s(&list[vector * S::F64_LANES..]);
-            }
-            let (mut sum, mut product) = (zero, zero + 1.0);
-            for row in 0..len {
-                let mut eta = Lanes::splat(simd, predictors[row]);
-                for (z, loadings) in z.iter().zip(loadings) {
-                    eta = z.mul_add(loadings[row], eta);
-                }
-                let cumulant = if rows.is_poisson {
-                    eta.exp()
-                } else if rows.is_binary {
-                    product = product.mul_add(eta.exp_of_minus_abs(), product);
-                    if (len - 1 - row).is_multiple_of(FACTORS_IN_A_PRODUCT) {
-                        (sum, product) = (sum - product.ln(), zero + 1.0);
+/// Integrates over the effects of whichever group was last loaded.
+pub(super) struct GroupIntegrand<'a> {
+    pub(super) rows: Rows<'a>,
+    pub(super) tile: Tile,
+}
+
+impl<'a> GroupIntegrand<'a> {
+    pub(super) fn new(family: &'a dyn Definition) -> Self {
+        let [response, given, derived, weights, predictors, further] = Default::default();
+        let rows = Rows {
+            family,
+            len: 0,
+            effects: 0,
+            are_single: true,
+            response,
+            given,
+            derived,
+            weights,
+            predictors,
+            loadings: Default::default(),
+            further,
+        };
+        Self { rows, tile: Tile::default() }
+    }
+}
+
+impl Integrand for GroupIntegrand<'_> {
+    fn effects(&self) -> usize {
+        self.rows.effects
+    }
+
+    fn log_likelihoods(&mut self, points: Points<'_>, logs: &mut [f64]) {
+        let Self { rows, tile } = self;
+        match rows.family.group_form() {
+            GroupForm::Logit => return lane_nodes::logit(rows, points, logs),
+            GroupForm::Poisson => return lane_nodes::poisson(rows, points, logs),
+            GroupForm::Normal | GroupForm::General => logs.fill(0.0),
+        }
+        let stride = logs.len().next_multiple_of(MAX_LANES);
+        for piece in rows.pieces(stride).filter(|_| stride > 0) {
+            let values = rows.at_nodes(Order::Value, piece.clone(), points, tile).get(0);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for (weight, values) in rows.weights[piece].iter().zip(values.chunks(stride)) {
+                        logs.iter_mut().zip(values).for_each(|(log, value)| *log += weight * value);
                     }
-                    eta.positive_part()
-                } else {
-                    eta.positive_part() + eta.exp_of_minus_abs().ln_1p()
-                };
-                // A row's large terms cancel before they join the sum.
-                sum +=
-                    cumulant.mul_add(-multipliers[row], eta.mul_add(counts[row], constants[row]));
-            }
-            simd.partial_store_f64s(logs, sum.1);
+                },
+            );
         }
+    }
+
+    fn expand(&mut self, z: &Vector) -> Expansion {
+        let Self { rows, tile } = self;
+        if rows.len == 0 {
+            return Expansion { value: 0.0, gradient: small::ORIGIN, hessian: small::ZERO };
+        }
+        let etas = part(&mut tile.input, rows.predictors.len());
+        etas.copy_from_slice(&rows.predictors);
+        for (z, loadings) in z.iter().zip(&rows.loadings).take(rows.effects) {
+            etas.iter_mut().zip(loadings).for_each(|(eta, loading)| *eta += z * loading);
+        }
+        let Rows { response, given, derived, further, .. } = &*rows;
+        let at = engine::Rows { response, given, derived, etas, further, omits_constant: true };
+        let out = rows.evaluate(Order::Hessian, at, &mut tile.output);
+        let columns = [0, 1, curvature_column(1 + further.len(), 0, 0)].map(|at| out.get(at));
+        Arch::new().dispatch(ChainRule { rows, columns })
     }
 }
 
-/// A lane is a row.
-struct AtOnePoint<'a> {
-    rows: &'a Rows,
-    z: &'a Vector,
+/// Turns the rows' values, slopes and curvatures in `eta` into the group's in `z`. A lane is a row.
+struct ChainRule<'a> {
+    rows: &'a Rows<'a>,
+    columns: [&'a [f64]; 3],
 }
 
-impl WithSimd for AtOnePoint<'_> {
+impl WithSimd for ChainRule<'_> {
     type Output = Expansion;
 
     #[inline(always)]
@@ -230,31 +245,25 @@ impl WithSimd for AtOnePoint<'_> {
     }
 }
 
-impl AtOnePoint<'_> {
+impl ChainRule<'_> {
     #[inline(always)]
     fn run<S: Simd>(self, simd: S, size: usize) -> Expansion {
         let (rows, zero) = (self.rows, Lanes::splat(simd, 0.0));
         let (mut value, mut gradient) = (zero, [zero; MAX_EFFECTS]);
         let mut hessian = [gradient; MAX_EFFECTS];
         for vector in 0..rows.len.div_ceil(S::F64_LANES) {
-            let (count, multiplier) =
-                (Lanes::of(simd, &rows.counts, vector), Lanes::of(simd, &rows.multipliers, vector));
-            let (mut eta, mut loadings) =
-                (Lanes::of(simd, &rows.predictors, vector), [zero; MAX_EFFECTS]);
-            for (i, loading) in loadings.iter_mut().enumerate().take(size) {
-                *loading = Lanes::of(simd, &rows.loadings[i], vector);
-                eta = loading.mul_add(self.z[i], eta);
+            let (weight, mut terms) = (Lanes::of(simd, &rows.weights, vector), [zero; 3]);
+            for (term, column) in terms.iter_mut().zip(self.columns) {
+                // Padding adds 0 even where the row that it copies is infinite.
+                *term = weight.if_above(0.0, weight * Lanes::of(simd, column, vector), 0.0);
             }
-            let cumulant = Cumulant::at(eta, rows.is_poisson);
-            value += eta.mul_add(count, Lanes::of(simd, &rows.constants, vector))
-                - multiplier * cumulant.value;
-            let (slope, curvature) =
-                (count - multiplier * cumulant.mean, multiplier * cumulant.variance);
+            value += terms[0];
             for (i, j) in small::lower_entries(size) {
-                hessian[i][j] = hessian[i][j] - loadings[i] * curvature * loadings[j];
-            }
-            for (sum, loading) in gradient.iter_mut().zip(loadings).take(size) {
-                *sum = loading.mul_add(slope, *sum);
+                let loading = Lanes::of(simd, &rows.loadings[i], vector);
+                hessian[i][j] += loading * terms[2] * Lanes::of(simd, &rows.loadings[j], vector);
+                if j == 0 {
+                    gradient[i] = loading.mul_add(terms[1], gradient[i]);
+                }
             }
         }
         let mut expansion =

@@ -8,7 +8,7 @@ use pulp::Simd;
 
 use crate::math::scalar::HALF_LN_TAU;
 use crate::models::groups::lanes::Lanes;
-use crate::models::groups::mixed::counts::BOUNDED_ERROR;
+use crate::models::groups::mixed::integrated::BOUNDED_ERROR;
 
 /// How far the error bound moves the effect off the real line. The integrand stops decaying at
 /// pi / 2, and up to here `-ln cos x <= x^2 / 2 + x^4 / 6`.

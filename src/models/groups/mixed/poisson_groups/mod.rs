@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::counts::{Packed, Results};
+use super::integrated::{Packed, Results};
 use super::record::Shape;
 use crate::UnitSlice;
 use crate::math::simd::{add_scaled_with, dot_with};

@@ -16,7 +16,7 @@ mod walk;
 use pulp::{Arch, Simd, WithSimd};
 
 use self::walk::{Block, Grid, NoMoments};
-use super::counts::{Packed, Results};
+use super::integrated::{Packed, Results};
 use super::record::Shape;
 use crate::UnitSlice;
 use crate::models::groups::covariance::Point;

@@ -7,7 +7,7 @@ use pulp::Simd;
 use super::LEADING;
 use crate::math::scalar::HALF_LN_TAU;
 use crate::models::groups::lanes::Lanes;
-use crate::models::groups::mixed::counts::BOUNDED_ERROR;
+use crate::models::groups::mixed::integrated::BOUNDED_ERROR;
 
 /// How far the error bound moves the effect off the real line. The poles are at pi, and this is
 /// near the best distance for groups of every size.

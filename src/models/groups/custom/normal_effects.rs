@@ -106,7 +106,9 @@ impl<M: GroupModel> NormalEffects<M> {
     fn assemble(model: M, parameters: Parameters, effects: usize, learns_covariance: bool) -> Self {
         let fixed = AtFixedEffects::sum(model, parameters, effects, |_, _| 0.25);
         let coefficients = fixed.model().coefficients;
-        Self { fixed, layout: Layout { coefficients, effects, learns_covariance, has_own: false } }
+        let layout =
+            Layout { coefficients, effects, learns_covariance, further: 0, has_log_scale: false };
+        Self { fixed, layout }
     }
 
     /// The model that this integrates.

@@ -1,11 +1,12 @@
 //! Stratified samples of a family's noise, which every predicted row shares.
 //!
-//! Sample `i` goes with draw `i % draws`, and lies at the middle of its own equal share of the
+//! Sample `i` goes with draw `i % draws`, and lies at the middle of an equal share of the
 //! noise's probability. Where the noise outweighs the doubt about the parameters, quantiles of a
 //! new observation are then nearly exact.
 
 use rand::seq::SliceRandom;
 
+use super::Request;
 use crate::Generator;
 use crate::math::scalar::normal_quantile;
 
@@ -13,46 +14,48 @@ use crate::math::scalar::normal_quantile;
 const SAMPLES_PER_TAIL: f64 = 49.5;
 const MOST_SAMPLES: f64 = 1e5;
 
-/// The middles of equal shares of (0, 1), in an order that `seed` fixes.
-pub(super) fn strata(draws: usize, level: f64, seed: u64) -> Vec<f64> {
-    let wanted = (2.0 * SAMPLES_PER_TAIL / (1.0 - level.max(0.95))).min(MOST_SAMPLES);
-    let count = (wanted as usize).next_multiple_of(draws);
-    let mut shares: Vec<f64> = (0..count).map(|i| (i as f64 + 0.5) / count as f64).collect();
-    shares.shuffle(&mut Generator::new(seed));
-    shares
+pub(super) fn fewest_samples(level: f64) -> usize {
+    (2.0 * SAMPLES_PER_TAIL / (1.0 - level.max(0.95))).min(MOST_SAMPLES) as usize
 }
 
-/// Each share's quantile, under the distribution that `of_draw` gives for its draw.
-pub(super) fn quantiles<Q: Fn(f64) -> f64>(
-    mut shares: Vec<f64>,
-    draws: usize,
-    of_draw: impl Fn(usize) -> Q,
-) -> Vec<f64> {
-    for draw in 0..draws {
-        let quantile = of_draw(draw);
-        shares[draw..].iter_mut().step_by(draws).for_each(|share| *share = quantile(*share));
+impl Request {
+    /// The middles of equal shares of (0, 1), in an order that `seed` fixes.
+    fn strata(&self, seed: u64) -> Vec<f64> {
+        let count = fewest_samples(self.level).next_multiple_of(self.draws());
+        let mut shares: Vec<f64> = (0..count).map(|i| (i as f64 + 0.5) / count as f64).collect();
+        shares.shuffle(&mut Generator::new(seed));
+        shares
     }
-    shares
+
+    /// A sample of the noise whose quantile function `noise` gives, from the further parameters.
+    pub(in crate::models) fn noise<Q: Fn(f64) -> f64>(
+        &self,
+        noise: impl Fn(&[f64]) -> Q,
+    ) -> Vec<f64> {
+        let (mut shares, draws) = (self.strata(0), self.draws());
+        for draw in 0..draws {
+            let quantile = noise(self.further(draw));
+            shares[draw..].iter_mut().step_by(draws).for_each(|share| *share = quantile(*share));
+        }
+        shares
+    }
+
+    /// A standard normal sample of the same size, independent of that one.
+    pub(in crate::models) fn normals(&self) -> Vec<f64> {
+        self.strata(1).into_iter().map(normal_quantile).collect()
+    }
 }
 
-pub(super) fn normal(sd: f64) -> impl Fn(f64) -> f64 {
-    move |share| sd * normal_quantile(share)
-}
-
-pub(super) fn student(scale: f64, nu: f64) -> impl Fn(f64) -> f64 {
+/// Student's t distribution, times `scale`.
+pub(in crate::models) fn student(scale: f64, nu: f64) -> impl Fn(f64) -> f64 {
     let quantile = by_integration(1.0, move |t| -0.5 * (nu + 1.0) * (t * t / nu).ln_1p());
     move |share| scale * quantile(share)
 }
 
 /// The gamma distribution with mean 1.
-pub(super) fn gamma(shape: f64) -> impl Fn(f64) -> f64 {
+pub(in crate::models) fn gamma(shape: f64) -> impl Fn(f64) -> f64 {
     let log = by_integration(shape.max(1.0).sqrt().recip(), move |x| shape * (x - x.exp_m1()));
     move |share| log(share).exp()
-}
-
-/// The Weibull distribution with scale 1.
-pub(super) fn weibull(shape: f64) -> impl Fn(f64) -> f64 {
-    move |share| (-(-share).ln_1p()).powf(shape.recip())
 }
 
 /// With `x = width sinh(s)`, these nodes reach 1e5 widths: a Cauchy tail has 3e-6 beyond that.

@@ -1,4 +1,4 @@
-//! SIMD log-likelihoods and gradients of generalised linear models.
+//! The [`PlainKernel`] of a family whose rows can be summed in SIMD lanes.
 //!
 //! Many points are evaluated with one point per lane, so that even a one-row batch fills the
 //! vectors. A single point is evaluated with one row per lane.
@@ -8,24 +8,30 @@ use std::ops::Range;
 use ndarray::{Array1, ArrayView2};
 use pulp::{Arch, Scalar, Simd, WithSimd};
 
-use super::terms::Terms;
-use super::{RegressionBatch, glm_products};
+use super::{PlainKernel, lane_products};
+use crate::Gradients;
 use crate::likelihood::gradient_by_point;
 use crate::math::parallel;
 use crate::math::simd::{add_scaled, add_scaled_with, dot_with, lanes, lanes_mut};
-use crate::{Gradients, Result};
+use crate::models::RegressionBatch;
+use crate::models::terms::Terms;
 
-/// One family's log-likelihood, kept as two running totals in each lane.
-pub(super) trait Family: Copy + Sync {
+/// A family's log-likelihood of rows of weight 1, kept as two running totals in each lane.
+pub(in crate::models) trait LaneSum: Copy + Sync {
     /// Adds a row to the totals, and returns its log-likelihood's slope in `eta`.
     fn add_row<S: Simd>(simd: S, eta: S::f64s, y: S::f64s, totals: &mut [S::f64s; 2]) -> S::f64s;
 
     /// The log-likelihood of one lane's rows, which number at most [`ROWS_PER_FLUSH`].
     fn finish(first: f64, second: f64) -> f64;
+
+    /// The part of a batch's log-likelihood that is free of the parameters, and left out above.
+    fn constant(_batch: &RegressionBatch) -> f64 {
+        0.0
+    }
 }
 
 /// A product of this many factors of at most 2 cannot overflow.
-const ROWS_PER_FLUSH: usize = 1000;
+pub(in crate::models) const ROWS_PER_FLUSH: usize = 1000;
 /// Points that half the usual number of vectors can hold.
 const HALF_GROUP: usize = 16;
 /// Below this, lanes of rows waste less than lanes of points.
@@ -39,21 +45,51 @@ const WORTH_THREADS: usize = 200_000;
 /// The rows in one thread's task, for a single gradient. Waking a thread costs more than fewer take.
 const ROWS_PER_TASK: usize = 32_768;
 
-/// The log-likelihood at each row of `points`.
-pub(super) fn values<F: Family>(
+impl<F: LaneSum> PlainKernel for F {
+    fn values(
+        &self,
+        terms: &Terms,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Array1<f64> {
+        values(*self, terms, points, batch) + F::constant(batch)
+    }
+
+    fn gradients(
+        &self,
+        terms: &Terms,
+        points: ArrayView2<'_, f64>,
+        batch: &RegressionBatch,
+    ) -> Gradients {
+        let at = |theta: &[f64], out: &mut [f64]| self.gradient(terms, theta, batch, out);
+        let by_point = (points.nrows() < FEW_POINTS).then(|| gradient_by_point(points, at));
+        by_point.flatten().unwrap_or_else(|| {
+            let (values, gradients) = lane_products::evaluate(*self, terms, points, batch, true);
+            (values + F::constant(batch), gradients)
+        })
+    }
+
+    fn gradient(
+        &self,
+        terms: &Terms,
+        theta: &[f64],
+        batch: &RegressionBatch,
+        out: &mut [f64],
+    ) -> Option<f64> {
+        Some(gradient(*self, terms, theta, batch, out) + F::constant(batch))
+    }
+}
+
+fn values<F: LaneSum>(
     family: F,
     terms: &Terms,
     points: ArrayView2<'_, f64>,
     batch: &RegressionBatch,
-) -> Result<Array1<f64>> {
-    terms.check_shapes(points, 0, batch)?;
+) -> Array1<f64> {
     let mut values = vec![0.0; points.nrows()];
-    if batch.is_empty() || points.is_empty() {
-        return Ok(values.into());
-    }
     let few = values.len() < FEW_POINTS;
     if !few && terms.len() >= MANY_TERMS {
-        return Ok(glm_products::evaluate(family, terms, points, batch, false).0);
+        return lane_products::evaluate(family, terms, points, batch, false).0;
     }
     let points = points.as_standard_layout();
     let points = points.as_slice().expect("standard layout");
@@ -78,39 +114,17 @@ pub(super) fn values<F: Family>(
         (WORK_PER_TASK / (batch.len() + 20)).max(1).next_multiple_of(if few { 1 } else { 32 });
     let task = if values.len() * (batch.len() + 20) < WORTH_THREADS { values.len() } else { task };
     parallel::share(values.chunks_mut(task).zip(points.chunks(task * width)), run);
-    Ok(values.into())
+    values.into()
 }
 
-/// The log-likelihood and its gradient at each row of `points`.
-pub(super) fn gradients<F: Family>(
-    family: F,
-    terms: &Terms,
-    points: ArrayView2<'_, f64>,
-    batch: &RegressionBatch,
-) -> Result<Option<Gradients>> {
-    terms.check_shapes(points, 0, batch)?;
-    Ok(if points.nrows() < FEW_POINTS || terms.len() == 0 {
-        gradient_by_point(points, |theta, out| Some(gradient(family, terms, theta, batch, out)))
-    } else {
-        Some(glm_products::evaluate(family, terms, points, batch, true))
-    })
-}
-
-/// Adds the gradient at `theta` to `gradient`, and returns the log-likelihood; NaN if the shapes
-/// disagree.
-pub(super) fn gradient<F: Family>(
+/// Adds the gradient at `theta` to `gradient`, and returns the log-likelihood.
+fn gradient<F: LaneSum>(
     family: F,
     terms: &Terms,
     theta: &[f64],
     batch: &RegressionBatch,
     gradient: &mut [f64],
 ) -> f64 {
-    if batch.is_empty() {
-        return 0.0;
-    }
-    if !terms.fits(batch) || theta.len() != terms.len() || gradient.len() != terms.len() {
-        return f64::NAN;
-    }
     let model = Model { family, terms, batch };
     let over = |rows: Range<usize>, gradient: &mut [f64]| {
         Arch::new().dispatch(OnePoint { model, theta, rows, gradient: Some(gradient) })
@@ -147,7 +161,7 @@ struct ManyPoints<'a, F, const WIDTH: usize> {
     out: &'a mut [f64],
 }
 
-impl<F: Family, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
+impl<F: LaneSum, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
     type Output = ();
 
     #[inline(always)]
@@ -160,9 +174,9 @@ impl<F: Family, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
         for (out, points) in self.out.chunks_mut(group).zip(self.points.chunks(group * terms.len()))
         {
             for (lane, theta) in points.chunks(terms.len()).enumerate() {
-                let (intercept, own) = terms.split(theta);
+                let (intercept, of_point) = terms.split(theta);
                 lanes_mut::<S>(&mut intercepts)[lane] = intercept;
-                for (slope, &value) in slopes.iter_mut().zip(own) {
+                for (slope, &value) in slopes.iter_mut().zip(of_point) {
                     lanes_mut::<S>(slope)[lane] = value;
                 }
             }
@@ -211,7 +225,7 @@ pub(super) const TILE: usize = 512;
 #[repr(align(64))]
 struct Tile([f64; TILE]);
 
-impl<F: Family> WithSimd for OnePoint<'_, F> {
+impl<F: LaneSum> WithSimd for OnePoint<'_, F> {
     type Output = f64;
 
     #[inline(always)]
@@ -231,8 +245,8 @@ impl<F: Family> WithSimd for OnePoint<'_, F> {
             }
             value += replace_by_slopes(simd, self.model.family, eta, &batch.response[rows.clone()]);
             if let Some(gradient) = &mut self.gradient {
-                let (own, others) = gradient.split_at_mut(usize::from(terms.intercept));
-                own.iter_mut().for_each(|sum| *sum += dot_with(simd, eta, &[1.0; TILE]));
+                let (by_intercept, others) = gradient.split_at_mut(usize::from(terms.intercept));
+                by_intercept.iter_mut().for_each(|sum| *sum += dot_with(simd, eta, &[1.0; TILE]));
                 for (sum, column) in others.iter_mut().zip(columns.chunks(count)) {
                     *sum += dot_with(simd, eta, &column[rows.clone()]);
                 }
@@ -244,7 +258,7 @@ impl<F: Family> WithSimd for OnePoint<'_, F> {
 
 /// Returns the log-likelihood of at most a tile of rows, and leaves its slopes in `eta`.
 #[inline(always)]
-pub(super) fn replace_by_slopes<S: Simd, F: Family>(
+pub(super) fn replace_by_slopes<S: Simd, F: LaneSum>(
     simd: S,
     family: F,
     eta: &mut [f64],
@@ -256,7 +270,7 @@ pub(super) fn replace_by_slopes<S: Simd, F: Family>(
 }
 
 #[inline(always)]
-fn in_whole_vectors<S: Simd, F: Family>(simd: S, _: F, eta: &mut [f64], y: &[f64]) -> f64 {
+fn in_whole_vectors<S: Simd, F: LaneSum>(simd: S, _: F, eta: &mut [f64], y: &[f64]) -> f64 {
     let mut totals = [simd.splat_f64s(0.0); 2];
     for (eta, y) in S::as_mut_simd_f64s(eta).0.iter_mut().zip(S::as_simd_f64s(y).0) {
         *eta = F::add_row(simd, *eta, *y, &mut totals);

@@ -1,10 +1,36 @@
-//! The logs of the chances of a success and a failure under the probit and complementary log-log
-//! links. They have no branches or library calls, so that loops over rows vectorise.
+//! The links for binary data. The logs of the chances under the probit and complementary log-log
+//! links have no branches or library calls, so that loops over rows vectorise.
 
 use std::f64::consts::TAU;
 
 use crate::math::derivatives::elementary::{exp, ln, ln_1p};
 use crate::real::Real;
+
+/// The link from the probability `p` of a success to the linear predictor.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash, Default)]
+#[non_exhaustive]
+pub enum Link {
+    /// `ln(p / (1 - p))`.
+    #[default]
+    Logit,
+    /// The standard normal quantile of `p`.
+    Probit,
+    /// `ln(-ln(1 - p))`.
+    Cloglog,
+}
+
+impl Link {
+    pub(crate) const ALL: [Self; 3] = [Self::Logit, Self::Probit, Self::Cloglog];
+
+    /// The name in lower case.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Logit => "logit",
+            Self::Probit => "probit",
+            Self::Cloglog => "cloglog",
+        }
+    }
+}
 
 /// `Phi(-x) exp(x^2 / 2) / t` as a polynomial in `2 t - 1`, with `t = 4 / (4 + x)`, lowest power
 /// first: its Chebyshev series, cut where the relative error is 1e-15 for every `x >= 0`.

@@ -1,14 +1,15 @@
-//! Evaluates groups of counts: the commonest kinds several at a time, and the rest one by one.
+//! Evaluates groups by quadrature: the commonest kinds several at a time, and the rest one by one.
 
 use ndarray::ArrayViewMut2;
 
+use super::MixedModel;
+use super::constants::Constants;
 use super::moments::{Integrated, Moments};
 use super::poisson_groups::PoissonGroups;
-use super::record::Shape;
-use super::rows::{Rows, ShapeTerms};
+use super::rows::GroupIntegrand;
 use super::small_groups::SmallGroups;
-use super::{Kind, MixedModel};
-use crate::models::groups::covariance::{Layout, Point, Sums};
+use crate::models::families::GroupForm;
+use crate::models::groups::covariance::{Point, Sums};
 use crate::models::groups::evaluation::Prepared;
 use crate::models::groups::integral::{Integrator, Unsettled};
 use crate::models::groups::lanes::MAX_LANES;
@@ -32,32 +33,35 @@ pub(super) enum Results<'a> {
     Derivatives(&'a [f64], &'a mut Sums),
 }
 
-pub(super) struct CountGroups<'a> {
-    kind: Kind,
-    shape: Shape,
-    layout: Layout,
+pub(super) struct IntegratedGroups<'a> {
+    model: &'a MixedModel,
     units: UnitSlice<'a>,
     packed: Box<dyn Packed>,
     /// The groups that are not packed. A malformed record is in neither place.
     others: Vec<usize>,
     is_well_formed: bool,
-    rows: Rows,
-    terms: ShapeTerms,
+    integrand: GroupIntegrand<'a>,
+    /// `None` for a family whose groups may be packed, which has no constants.
+    constants: Option<Constants<'a>>,
     integrator: Integrator,
     moments: Moments,
 }
 
-impl<'a> CountGroups<'a> {
-    pub(super) fn new(model: &MixedModel, units: UnitSlice<'a>) -> Self {
-        let (kind, shape) = (model.kind, model.shape());
+impl<'a> IntegratedGroups<'a> {
+    pub(super) fn new(model: &'a MixedModel, units: UnitSlice<'a>) -> Self {
+        let (family, shape) = (model.definition.get(), model.shape());
+        let form = family.group_form();
         let (mut small, mut poisson, mut others) = (Vec::new(), Vec::new(), Vec::new());
         for (index, record) in units.iter().enumerate().filter(|(_, record)| shape.fits(record)) {
-            match (kind, shape.effects) {
-                (Kind::Binomial, 1) if let Some(trials) = SmallGroups::trials(shape, record) => {
-                    small.push((trials, index))
-                }
-                (Kind::Poisson, 1) if PoissonGroups::takes(shape, record) => poisson.push(index),
-                _ => others.push(index),
+            let is_scalar_in = |packed: GroupForm| form == packed && shape.effects == 1;
+            if is_scalar_in(GroupForm::Logit)
+                && let Some(trials) = SmallGroups::trials(shape, record)
+            {
+                small.push((trials, index));
+            } else if is_scalar_in(GroupForm::Poisson) && PoissonGroups::takes(shape, record) {
+                poisson.push(index);
+            } else {
+                others.push(index);
             }
         }
         let is_well_formed = small.len() + poisson.len() + others.len() == units.len();
@@ -67,15 +71,13 @@ impl<'a> CountGroups<'a> {
             Box::new(PoissonGroups::pack(shape, units, &poisson))
         };
         Self {
-            kind,
-            shape,
-            layout: model.layout(),
+            model,
             units,
             is_well_formed,
             packed,
             others,
-            rows: Rows::default(),
-            terms: ShapeTerms::default(),
+            integrand: GroupIntegrand::new(family),
+            constants: (form == GroupForm::General).then(|| Constants::new(family, shape, units)),
             integrator: Integrator::default(),
             moments: Moments::default(),
         }
@@ -86,21 +88,22 @@ impl<'a> CountGroups<'a> {
     }
 
     fn integrate(&mut self, index: usize, point: &Point<'_>) -> f64 {
-        self.rows.load(self.kind, self.shape, self.record(index), point, &mut self.terms);
-        let log = self.integrator.integrate(&mut self.rows);
-        // The record and the point are numbers, so NaN comes only from overflow.
-        if log.is_nan() { f64::NEG_INFINITY } else { log }
+        self.integrand.rows.load(self.model.shape(), self.record(index), point);
+        let log = self.integrator.integrate(&mut self.integrand);
+        // A built-in density is NaN only by overflow. Any other NaN must reach the user as an error.
+        if log.is_nan() && !self.model.family.is_custom() { f64::NEG_INFINITY } else { log }
     }
 }
 
-impl Prepared for CountGroups<'_> {
+impl Prepared for IntegratedGroups<'_> {
     fn values(&mut self, theta: &[f64], values: &mut [f64]) {
-        let Some(point) = self.layout.point(theta) else { return };
+        let Some(point) = self.model.point(theta) else { return };
         let mut left = self.others.clone();
         self.packed.evaluate(&point, Results::Values(values), &mut left);
         for index in left {
             values[index] = self.integrate(index, &point);
         }
+        self.constants.iter_mut().for_each(|constants| constants.add_values(&point, values));
     }
 
     fn add_derivatives(
@@ -111,7 +114,7 @@ impl Prepared for CountGroups<'_> {
         hessian: Option<ArrayViewMut2<'_, f64>>,
     ) -> f64 {
         let is_usable = self.is_well_formed && weights.len() == self.units.len();
-        let Some(point) = self.layout.point(theta).filter(|_| is_usable) else { return f64::NAN };
+        let Some(point) = self.model.point(theta).filter(|_| is_usable) else { return f64::NAN };
         let (mut sums, mut left) = (Sums::new(theta.len(), hessian.is_some()), self.others.clone());
         let mut value =
             self.packed.evaluate(&point, Results::Derivatives(weights, &mut sums), &mut left);
@@ -119,25 +122,31 @@ impl Prepared for CountGroups<'_> {
             value += weights[index] * self.integrate(index, &point);
             self.integrator.nodes.prune(MAX_LANES);
             let group = Integrated {
-                shape: self.shape,
+                shape: self.model.shape(),
                 record: self.record(index),
-                rows: &self.rows,
+                rows: &self.integrand.rows,
                 nodes: &self.integrator.nodes,
                 point: &point,
             };
-            self.moments.add(&group, &mut self.terms, weights[index], &mut sums);
+            self.moments.add(&group, &mut self.integrand.tile, weights[index], &mut sums);
+        }
+        if let Some(constants) = &mut self.constants {
+            value += constants.add_derivatives(&point, weights, &mut sums);
         }
         point.add_declared(&sums, gradient, hessian);
         value
     }
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning> {
-        let Some(point) = self.layout.point(theta) else { return Vec::new() };
+        let Some(point) = self.model.point(theta) else { return Vec::new() };
         let mut left = self.others.clone();
         self.packed.evaluate(&point, Results::Values(&mut vec![0.0; self.units.len()]), &mut left);
         Unsettled::warnings(left.into_iter().filter_map(|index| {
             self.integrate(index, &point);
-            self.integrator.unsettled
+            match self.model.definition.get().has_one_mode_in_effects() {
+                true => self.integrator.unsettled,
+                false => self.integrator.doubt_with_other_modes(&mut self.integrand),
+            }
         }))
     }
 }

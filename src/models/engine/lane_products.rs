@@ -1,23 +1,23 @@
-//! Generalised linear models at many points, by matrix products. That is the fastest way to many
+//! A [`LaneSum`] at many points, by matrix products. That is the fastest way to many
 //! gradients, and to many values once the predictors no longer fit in the first-level cache.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use pulp::{Arch, Simd, WithSimd};
 
-use super::RegressionBatch;
-use super::glm_kernel::{Family, TILE, replace_by_slopes};
-use super::terms::Terms;
+use super::lane_sums::{LaneSum, TILE, replace_by_slopes};
 use crate::Gradients;
 use crate::math::linalg::{product, rows_mut};
 use crate::math::parallel;
 use crate::math::simd::add_scaled_with;
+use crate::models::RegressionBatch;
+use crate::models::terms::Terms;
 
 /// More points repay copying each tile of rows better, but a small design must still be shared.
 const POINTS_PER_TASK: (usize, usize) = (16, 96);
 
 /// The log-likelihood at each row of `points`, and the gradients, which stay zero unless
 /// `with_gradients`. The shapes must agree.
-pub(super) fn evaluate<F: Family>(
+pub(super) fn evaluate<F: LaneSum>(
     family: F,
     terms: &Terms,
     points: ArrayView2<'_, f64>,
@@ -61,7 +61,7 @@ struct Slopes<'a, F> {
     values: &'a mut [f64],
 }
 
-impl<F: Family> WithSimd for Slopes<'_, F> {
+impl<F: LaneSum> WithSimd for Slopes<'_, F> {
     type Output = ();
 
     #[inline(always)]

@@ -1,0 +1,89 @@
+//! A group's log-likelihood with a node in each SIMD lane, for the families that are written for
+//! vector registers. It is the sum that a tile gives, without the tile's trips to memory.
+
+use std::marker::PhantomData;
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::rows::Rows;
+use crate::models::engine::{LaneSum, ROWS_PER_FLUSH, VectorRow};
+use crate::models::families::{Bernoulli, Logit, Poisson};
+use crate::models::groups::integral::Points;
+use crate::models::groups::lanes::Lanes;
+use crate::models::groups::small::MAX_EFFECTS;
+
+pub(super) fn logit(rows: &Rows<'_>, points: Points<'_>, logs: &mut [f64]) {
+    if rows.are_single {
+        Arch::new().dispatch(AtNodes::<Logit, true> { rows, points, logs, family: PhantomData });
+    } else {
+        Arch::new().dispatch(AtNodes::<Logit, false> { rows, points, logs, family: PhantomData });
+    }
+}
+
+pub(super) fn poisson(rows: &Rows<'_>, points: Points<'_>, logs: &mut [f64]) {
+    Arch::new().dispatch(AtNodes::<Poisson, false> { rows, points, logs, family: PhantomData });
+}
+
+struct AtNodes<'a, F, const IS_BERNOULLI: bool> {
+    rows: &'a Rows<'a>,
+    points: Points<'a>,
+    logs: &'a mut [f64],
+    family: PhantomData<F>,
+}
+
+impl<F: VectorRow, const IS_BERNOULLI: bool> WithSimd for AtNodes<'_, F, IS_BERNOULLI> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match self.rows.effects {
+            1 => self.run::<S, 1>(simd),
+            2 => self.run::<S, 2>(simd),
+            _ => self.run::<S, MAX_EFFECTS>(simd),
+        }
+    }
+}
+
+impl<F: VectorRow, const IS_BERNOULLI: bool> AtNodes<'_, F, IS_BERNOULLI> {
+    #[inline(always)]
+    fn run<S: Simd, const SIZE: usize>(self, simd: S) {
+        let (rows, len) = (self.rows, self.rows.len);
+        let (response, given, derived) =
+            (&rows.response[..len], &rows.given[..len], &rows.derived[..len]);
+        let (weights, predictors) = (&rows.weights[..len], &rows.predictors[..len]);
+        // An effect that is not there has coordinates of 0, so any loadings serve for it.
+        let loadings: [&[f64]; SIZE] =
+            std::array::from_fn(|i| &rows.loadings[i.min(rows.effects - 1)][..len]);
+        let zero = Lanes::splat(simd, 0.0);
+        for (vector, logs) in self.logs.chunks_mut(S::F64_LANES).enumerate() {
+            let mut z = [zero; SIZE];
+            for (z, list) in z.iter_mut().zip(self.points).take(rows.effects) {
+                z.1 = simd.partial_load_f64s(&list[vector * S::F64_LANES..]);
+            }
+            let mut sum = zero;
+            for first in (0..len).step_by(ROWS_PER_FLUSH) {
+                let mut totals = [zero.1; 2];
+                for row in first..len.min(first + ROWS_PER_FLUSH) {
+                    let mut eta = Lanes::splat(simd, predictors[row]);
+                    for (z, loadings) in z.iter().zip(loadings) {
+                        eta = z.mul_add(loadings[row], eta);
+                    }
+                    let (eta, y) = (eta.1, simd.splat_f64s(response[row]));
+                    if IS_BERNOULLI {
+                        Bernoulli::add_row(simd, eta, y, &mut totals);
+                    } else {
+                        let (given, derived) =
+                            (simd.splat_f64s(given[row]), simd.splat_f64s(derived[row]));
+                        let [value, ..] =
+                            F::expand(simd, [F::exponential(simd, eta), eta, y, given, derived]);
+                        sum = Lanes(simd, value).mul_add(weights[row], sum);
+                    }
+                }
+                if IS_BERNOULLI {
+                    sum += Lanes(simd, Bernoulli::finish_lanes(simd, totals));
+                }
+            }
+            simd.partial_store_f64s(logs, sum.1);
+        }
+    }
+}
