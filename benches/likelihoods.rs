@@ -90,7 +90,7 @@ const SLICE: (usize, usize) = (512, 32);
 
 fn measure_units(criterion: &mut Criterion, name: &str, family: Family, predictors: usize) {
     let ((rows, count), mut generator) = (SLICE, Generator::new(1));
-    let lowest = f64::from(matches!(family, Family::Gamma | Family::Weibull));
+    let lowest = f64::from(matches!(family, Family::Gamma | Family::LogNormal | Family::Weibull));
     let response = Array1::from_shape_fn(rows, |row| lowest + f64::from(row % 3 == 0));
     let x = Array2::from_shape_simple_fn((rows, predictors), || generator.standard_normal());
     let batch = RegressionBatch::new(x, response).expect("one response a row");
@@ -150,6 +150,7 @@ fn units(criterion: &mut Criterion) {
         Family::NegativeBinomial,
         Family::ZeroInflatedPoisson,
         Family::Gamma,
+        Family::LogNormal,
         Family::Student,
         Family::Weibull,
         Family::Ordinal(classes()),

@@ -30,11 +30,14 @@
 //! # Ok::<(), spprb::Error>(())
 //! ```
 //!
+//! The example keeps rows: a bounded sample of the data, which gives the exact posterior until its
+//! room is full, and a measured error after that. Start there, unless no data may be stored.
+//!
 //! | to | see |
 //! | --- | --- |
-//! | fit a formula to files | `regression` |
-//! | write a model, or use a built-in one | [`models`], [`real`], [`Parameters`], [`prior`] |
-//! | write a likelihood by hand | [`Likelihood`], [`UnitLikelihood`] |
+//! | fit a formula to files, or to columns in memory | `regression` |
+//! | use a built-in model, or find which trait to write your own in | [`models`] |
+//! | write its density, parameters and prior | [`real`], [`Parameters`], [`prior`] |
 //! | run, merge, refine, save and resume | [`RecursiveSampler`], [`KeptRowsBuilder`], [`Checkpoint`] |
 //! | keep no data, or use the methods of Scharf's paper | [`SamplerBuilder`], [`proposal`], [`Blocks`] |
 //! | judge a result | [`Warning`], [`StageReport`], [`diagnostics`] |

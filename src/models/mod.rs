@@ -32,6 +32,7 @@ mod families;
 mod form;
 mod general;
 pub mod groups;
+mod lanes;
 mod least_squares;
 mod links;
 mod prediction;

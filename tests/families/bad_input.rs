@@ -23,7 +23,7 @@ fn a_response_that_the_family_cannot_take_is_named_by_its_row() {
     for (family, _) in families() {
         let outside: &[f64] = match family {
             Family::Linear | Family::Student => &[],
-            Family::Gamma | Family::Weibull => &[0.0, -1.0],
+            Family::Gamma | Family::LogNormal | Family::Weibull => &[0.0, -1.0],
             Family::Poisson | Family::NegativeBinomial | Family::ZeroInflatedPoisson => {
                 &[-1.0, 0.5]
             }

@@ -25,6 +25,7 @@ pub fn families() -> Vec<(Family, Vec<f64>)> {
         (Family::NegativeBinomial, vec![1.5]),
         (Family::ZeroInflatedPoisson, vec![-0.8]),
         (Family::Gamma, vec![3.0]),
+        (Family::LogNormal, vec![0.6]),
         (Family::Student, vec![0.7, 4.0]),
         (Family::Weibull, vec![1.4]),
         (Family::Ordinal(classes(2)), vec![0.2]),
@@ -77,6 +78,7 @@ pub fn log_density(family: &Family, y: f64, given: f64, etas: &[f64], own: &[f64
             (f64::from(y == 0.0) * logistic(z) + logistic(-z) * poisson.exp()).ln()
         }
         (Family::Gamma, &[k]) => k * (k / mu).ln() + (k - 1.0) * y.ln() - k * y / mu - log_gamma(k),
+        (Family::LogNormal, _) => log_density(&Family::Linear, y.ln(), given, etas, own) - y.ln(),
         (Family::Student, &[sd, nu]) => {
             let top =
                 log_gamma((nu + 1.0) / 2.0) - log_gamma(nu / 2.0) - (sd * (nu * PI).sqrt()).ln();
@@ -113,6 +115,7 @@ pub fn draw(
             f64::from(random.random_bool(logistic(-own[0]))) * count(mu, random)
         }
         Family::Gamma => gamma(own[0]).sample(random),
+        Family::LogNormal => draw(&Family::Linear, trials, etas, own, random).exp(),
         Family::Student => eta + own[0] * StudentT::new(own[1]).unwrap().sample(random),
         Family::Weibull => Weibull::new(mu, own[0]).unwrap().sample(random),
         _ => {

@@ -6,6 +6,7 @@ mod all_at_once;
 mod arithmetic;
 mod bad_input;
 mod common;
+mod custom;
 mod own_models;
 mod posteriors;
 mod predictions;

@@ -70,6 +70,7 @@ fn one_draw_gives_the_quantiles_of_r() {
         (Family::Linear, vec![1.0, 0.0, 2.0], [-2.919928, 4.919928]),
         (Family::Student, vec![0.0, 0.0, 1.0, 5.0], [-2.570582, 2.570582]),
         (Family::Gamma, vec![0.0, 0.0, 50.0], [0.742219, 1.295612]),
+        (Family::LogNormal, vec![0.0, 0.0, 0.5], [0.375318, 2.664408]),
         (Family::Weibull, vec![0.0, 0.0, 2.0], [0.159116, 1.920646]),
         (Family::Poisson, vec![10f64.ln(), 0.0], [4.0, 17.0]),
         (Family::Poisson, vec![1000f64.ln(), 0.0], [938.0, 1062.0]),

@@ -12,10 +12,14 @@ mod references;
 mod streams;
 #[path = "../../examples/groups_study/table.rs"]
 mod table;
+#[allow(dead_code)]
+#[path = "../families/common.rs"]
+mod textbook;
 
 mod checks;
 mod correlations;
 mod effects;
+mod families;
 mod gauss_hermite;
 mod mixed;
 mod own;

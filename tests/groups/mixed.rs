@@ -2,7 +2,7 @@
 
 use approx::assert_abs_diff_eq;
 use spprb::models::groups::MixedModel;
-use spprb::models::{Family, Link, RegressionBatch, log_sum_exp};
+use spprb::models::{Family, RegressionBatch, log_sum_exp};
 use spprb::ndarray::{Array1, Array2, array, aview1};
 use spprb::prior::MultivariateNormal;
 use spprb::{Generator, Likelihood, Prior, UnitLikelihood, Warning};
@@ -340,8 +340,9 @@ fn bad_input_is_named() {
         model.clone().with_slopes(["x"]).check(&grouped.clone().with_group_slopes(slopes).unwrap()),
         "row 2: x",
     );
-    assert_error(MixedModel::new(Family::Gamma, ["x"], "g"), "gamma");
-    assert_error(MixedModel::new(Family::Bernoulli(Link::Probit), ["x"], "g"), "probit");
+    let classes = crate::textbook::classes;
+    assert_error(MixedModel::new(Family::Categorical(classes(2)), ["x"], "g"), "categorical");
+    assert_error(MixedModel::new(Family::Ordinal(classes(1)), ["x"], "g"), "at least 2");
     assert!(model.log_likelihood(&[0.0, 0.0, 1.0], &plain).is_nan());
     assert!(model.log_likelihood(&[0.0], &grouped).is_nan());
     for model in

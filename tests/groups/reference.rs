@@ -5,6 +5,9 @@ use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use spprb::Likelihood;
+use spprb::models::groups::MixedModel;
+use spprb::models::{Family, RegressionBatch};
+use spprb::ndarray::Array2;
 
 use crate::exact;
 use crate::references::{self, MIXED, SURVEYS, number, records};
@@ -73,4 +76,33 @@ fn posteriors_match_nuts_without_quadrature() {
         let distances = exact::distances(&draws, &quantiles, name).unwrap();
         assert!(distances.iter().all(|&distance| distance < 0.025), "{name}: {distances:?}");
     }
+}
+
+/// Randall's ratings of wine, with the fit of R's `ordinal::clmm` by 15 nodes.
+#[test]
+#[ignore = "needs the reference data"]
+fn ordinal_ratings_by_judge_match_r_and_nuts() {
+    let folder = folder().with_file_name("mixed");
+    let mut rows = records(&folder, "wine");
+    rows.sort_by_key(|row| number(row, "judge") as u64);
+    let x = Array2::from_shape_fn((rows.len(), 2), |(row, column)| {
+        let (name, level) = [("temp", "warm"), ("contact", "yes")][column];
+        f64::from(rows[row][name] == level)
+    });
+    let ratings = rows.iter().map(|row| number(row, "rating") - 1.0).collect();
+    let batch = RegressionBatch::new(x, ratings).unwrap();
+    let judges: Vec<u64> = rows.iter().map(|row| number(row, "judge") as u64 - 1).collect();
+
+    let fits = std::fs::read_to_string(folder.join("fits.csv")).unwrap();
+    let lines = fits.lines().filter(|line| line.starts_with("\"wine\""));
+    let found: Vec<f64> =
+        lines.map(|line| line.rsplit(',').nth(1).unwrap().parse().unwrap()).collect();
+    // R lists four cut points, two coefficients and the sd.
+    let theta = [&found[4..7], &found[..4]].concat();
+    let family = Family::Ordinal(crate::textbook::classes(5));
+    let model = MixedModel::new(family.clone(), ["warm", "contact"], "judge").unwrap();
+    let value = model.log_likelihood(&theta, &batch.clone().grouped_by(judges.clone()).unwrap());
+    // R's figure has five decimals.
+    assert!((value - found[7]).abs() < 1e-5, "{value} for {}", found[7]);
+    crate::families::assert_matches_nuts(&family, &batch, &judges, &theta);
 }

@@ -134,48 +134,52 @@ pub(in crate::models) trait RowKernel: Debug + Send + Sync {
     }
 }
 
-/// A family of one variable, written for vector registers.
-pub(in crate::models) trait VectorRow {
-    /// The exponential that the family needs. In a loop of their own, more of them overlap.
-    fn exponential<S: Simd>(simd: S, eta: S::f64s) -> S::f64s;
+/// A family with one linear predictor and at most one further parameter, written for vector
+/// registers. `N` is the number of columns of [`Order::Hessian`].
+pub(in crate::models) trait VectorRow<const N: usize = 3>: Copy {
+    /// The exponential that the family needs. In a separate loop, more of them overlap.
+    fn exponential<S: Simd>(self, simd: S, eta: S::f64s) -> S::f64s;
 
-    /// The value and two derivatives, from the exponential, the linear predictor, and the response,
-    /// given and derived numbers.
-    fn expand<S: Simd>(simd: S, row: [S::f64s; 5]) -> [S::f64s; 3];
+    /// Those columns, from the exponential, the linear predictor, and the response, given and
+    /// derived numbers.
+    fn expand<S: Simd>(self, simd: S, row: [S::f64s; 5]) -> [S::f64s; N];
 }
 
 /// [`RowKernel::evaluate`] for such a family.
-pub(in crate::models) fn evaluate_in_vectors<F: VectorRow>(
+pub(in crate::models) fn evaluate_in_vectors<F: VectorRow<N>, const N: usize>(
     family: F,
     order: Order,
     rows: Rows<'_>,
     out: &mut [f64],
 ) {
     match order {
-        Order::Value => Arch::new().dispatch(InVectors::<F, 1>(family, rows, out)),
-        Order::Gradient => Arch::new().dispatch(InVectors::<F, 2>(family, rows, out)),
-        Order::Hessian => Arch::new().dispatch(InVectors::<F, 3>(family, rows, out)),
+        Order::Value => Arch::new().dispatch(InVectors::<F, N, 1>(family, rows, out)),
+        Order::Gradient if N == 3 => Arch::new().dispatch(InVectors::<F, N, 2>(family, rows, out)),
+        Order::Gradient => Arch::new().dispatch(InVectors::<F, N, 3>(family, rows, out)),
+        Order::Hessian => Arch::new().dispatch(InVectors::<F, N, N>(family, rows, out)),
     }
 }
 
 /// The compiler drops the work for the columns that are not stored.
-struct InVectors<'a, F, const COLUMNS: usize>(F, Rows<'a>, &'a mut [f64]);
+struct InVectors<'a, F, const N: usize, const COLUMNS: usize>(F, Rows<'a>, &'a mut [f64]);
 
-impl<F: VectorRow, const COLUMNS: usize> WithSimd for InVectors<'_, F, COLUMNS> {
+impl<F: VectorRow<N>, const N: usize, const COLUMNS: usize> WithSimd
+    for InVectors<'_, F, N, COLUMNS>
+{
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Self(_, rows, out) = self;
+        let Self(family, rows, out) = self;
         let count = rows.len() / S::F64_LANES;
         let [etas, response, given, derived] = [rows.etas, rows.response, rows.given, rows.derived]
             .map(|column| &S::as_simd_f64s(column).0[..count]);
         let out = &mut S::as_mut_simd_f64s(out).0[..COLUMNS * count];
         for (out, &eta) in out.iter_mut().zip(etas) {
-            *out = F::exponential(simd, eta);
+            *out = family.exponential(simd, eta);
         }
         for i in 0..count {
-            let found = F::expand(simd, [out[i], etas[i], response[i], given[i], derived[i]]);
+            let found = family.expand(simd, [out[i], etas[i], response[i], given[i], derived[i]]);
             for column in 0..COLUMNS {
                 out[column * count + i] = found[column];
             }

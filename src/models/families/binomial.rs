@@ -145,12 +145,16 @@ pub(in crate::models) struct Logit;
 
 impl VectorRow for Logit {
     #[inline(always)]
-    fn exponential<S: Simd>(simd: S, eta: S::f64s) -> S::f64s {
+    fn exponential<S: Simd>(self, simd: S, eta: S::f64s) -> S::f64s {
         exp_without_overflow_check(simd, simd.or_f64s(eta, simd.splat_f64s(-0.0)))
     }
 
     #[inline(always)]
-    fn expand<S: Simd>(simd: S, [odds, eta, y, trials, log_choose]: [S::f64s; 5]) -> [S::f64s; 3] {
+    fn expand<S: Simd>(
+        self,
+        simd: S,
+        [odds, eta, y, trials, log_choose]: [S::f64s; 5],
+    ) -> [S::f64s; 3] {
         let (zero, one) = (simd.splat_f64s(0.0), simd.splat_f64s(1.0));
         // In terms of the less likely outcome, neither tail loses digits.
         let is_negative = simd.less_than_f64s(eta, zero);

@@ -50,6 +50,7 @@ pub(in crate::models) enum GroupForm {
     Normal,
     Logit,
     Poisson,
+    NegativeBinomial,
     General,
 }
 

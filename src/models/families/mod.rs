@@ -19,6 +19,7 @@ pub(super) use binomial::{Bernoulli, Logit};
 pub use definition::FamilyDefinition;
 pub(super) use definition::{Definition, GroupForm};
 pub use model::{DefaultPrior, FamilyModel, PriorScales, Response};
+pub(super) use negative_binomial::AtShape;
 pub(super) use poisson::Poisson;
 pub use regression::FamilyRegression;
 

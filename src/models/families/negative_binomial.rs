@@ -9,16 +9,19 @@
 //! For example, the days that each child was absent from school.
 //! Source: <https://mc-stan.org/docs/functions-reference/unbounded_discrete_distributions.html>.
 
+use pulp::Simd;
+
 use super::poisson::Poisson;
-use super::{DefaultPrior, Definition, FamilyModel, PriorScales, Response};
+use super::{DefaultPrior, Definition, FamilyModel, GroupForm, PriorScales, Response};
 use crate::math::derivatives::special::log_gamma_ratio;
 use crate::math::simd::maximum;
-use crate::models::engine::{Order, RowKernel, Rows, curvature_column};
-use crate::models::form::DualKernel;
+use crate::models::engine::{
+    Order, RowKernel, Rows, VectorRow, curvature_column, evaluate_in_vectors,
+};
+use crate::models::lanes::Lanes;
 use crate::models::predictive::counts::{Counts, Recurrence};
 use crate::models::predictive::noise;
-use crate::models::{ExtraColumn, Predictive, RegressionBatch, Row, RowModel};
-use crate::real::Real;
+use crate::models::{ExtraColumn, Predictive, RegressionBatch};
 use crate::{Parameters, Result};
 
 /// On Poisson counts the likelihood levels off as the shape grows, and this ends that tail.
@@ -27,14 +30,43 @@ const LOG_SHAPE_SD: f64 = 2.5;
 #[derive(Debug)]
 pub(super) struct NegativeBinomial;
 
-/// All but `G`.
-struct PartWithMean;
+/// All but `G`, at one shape.
+#[derive(Clone, Copy)]
+pub(in crate::models) struct AtShape {
+    shape: f64,
+    log_shape: f64,
+}
 
-impl RowModel<1, 1> for PartWithMean {
+impl AtShape {
+    pub(in crate::models) fn new(further: &[f64]) -> Self {
+        Self { shape: further[0], log_shape: further[0].ln() }
+    }
+}
+
+impl VectorRow<6> for AtShape {
     #[inline(always)]
-    fn log_density<R: Real>(&self, row: Row, [eta]: [R; 1], [shape]: [R; 1]) -> R {
-        let y = row.response();
-        y * eta - (y + shape) * (eta - shape.ln()).softplus() - row.precomputed()
+    fn exponential<S: Simd>(self, simd: S, eta: S::f64s) -> S::f64s {
+        (Lanes(simd, eta) - self.log_shape).exp_of_minus_abs().1
+    }
+
+    /// With `p = mu / (mu + shape)` and `q = 1 - p`.
+    #[inline(always)]
+    fn expand<S: Simd>(
+        self,
+        simd: S,
+        [odds, eta, y, _, log_factorial]: [S::f64s; 5],
+    ) -> [S::f64s; 6] {
+        let (odds, eta, y) = (Lanes(simd, odds), Lanes(simd, eta), Lanes(simd, y));
+        let (logit, total, inverse) = (eta - self.log_shape, y + self.shape, self.shape.recip());
+        let larger = Lanes::splat(simd, 1.0) / (odds + 1.0);
+        let smaller = odds * larger;
+        let (p, q) = (logit.if_above(0.0, larger, smaller), logit.if_above(0.0, smaller, larger));
+        let (softplus, expected) = (logit.if_above(0.0, logit, 0.0) + odds.ln_1p(), total * p);
+        let value = softplus.mul_add(-total, eta.mul_add(y, -Lanes(simd, log_factorial)));
+        let (by_eta, by_shape) = (y * q - p * self.shape, expected * inverse - softplus);
+        let crossed = expected * q * inverse - p;
+        let by_shape_twice = (p - expected * inverse - crossed) * inverse;
+        [value.1, by_eta.1, by_shape.1, (-expected * q).1, crossed.1, by_shape_twice.1]
     }
 }
 
@@ -54,7 +86,7 @@ fn gamma_ratios(shape: f64, length: usize) -> Vec<[f64; 3]> {
 
 impl RowKernel for NegativeBinomial {
     fn evaluate(&self, order: Order, rows: Rows<'_>, out: &mut [f64]) {
-        DualKernel(PartWithMean).evaluate(order, rows, out);
+        evaluate_in_vectors(AtShape::new(rows.further), order, rows, out);
         if !rows.omits_constant {
             self.add_constant(order, rows, out);
         }
@@ -137,5 +169,9 @@ impl FamilyModel for NegativeBinomial {
 impl Definition for NegativeBinomial {
     fn model(&self) -> &dyn FamilyModel {
         self
+    }
+
+    fn group_form(&self) -> GroupForm {
+        GroupForm::NegativeBinomial
     }
 }

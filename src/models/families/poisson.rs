@@ -25,12 +25,16 @@ pub(in crate::models) struct Poisson;
 
 impl VectorRow for Poisson {
     #[inline(always)]
-    fn exponential<S: Simd>(simd: S, eta: S::f64s) -> S::f64s {
+    fn exponential<S: Simd>(self, simd: S, eta: S::f64s) -> S::f64s {
         exp(simd, eta)
     }
 
     #[inline(always)]
-    fn expand<S: Simd>(simd: S, [rate, eta, y, _, log_factorial]: [S::f64s; 5]) -> [S::f64s; 3] {
+    fn expand<S: Simd>(
+        self,
+        simd: S,
+        [rate, eta, y, _, log_factorial]: [S::f64s; 5],
+    ) -> [S::f64s; 3] {
         let value = simd.mul_add_e_f64s(y, eta, simd.neg_f64s(log_factorial));
         [simd.sub_f64s(value, rate), simd.sub_f64s(y, rate), simd.neg_f64s(rate)]
     }

@@ -8,31 +8,12 @@ use super::covariance::{Layout, Point};
 use super::integral::{Integrand, Integrator, Mode, Nodes};
 use super::small::{self, MAX_EFFECTS, Matrix, Vector, apply};
 use crate::math::scalar::{HALF_LN_TAU, normal_quantile};
+use crate::models::groups::tuning::{
+    FEWEST_DRAWS, FEWEST_POINTS, MOST_DRAWS, POINTS, PREDICTION_SAMPLE, PROPOSAL_SCALE,
+    TARGET_ERROR,
+};
 use crate::models::prediction::check_request;
 use crate::{Draws, Error, Parameters, Result};
-
-/// The draws that are tried first. They are enough unless a group's effect depends on the shared
-/// parameters more than on its own noise.
-const FEWEST_DRAWS: usize = 32;
-
-/// They leave a Monte Carlo error of at most 0.03 sd in a mean.
-const MOST_DRAWS: usize = 1000;
-
-/// The Monte Carlo error of a mean, in sds, that the number of draws aims for.
-const AIM: f64 = 0.02;
-
-/// Evenly spread points over all draws, for one effect. More effects take their number squared
-/// times as many. Quantiles are then good to about 0.02 sd.
-const POINTS: usize = 1024;
-
-/// The fewest points for each draw: one vector's lanes.
-const FEWEST_POINTS: usize = 8;
-
-/// The equally weighted values that a prediction is made from.
-const EQUAL_VALUES: usize = 2000;
-
-/// The scale of the logistic proposal, in posterior sds. Its own sd is then 1.27.
-const PROPOSAL_SCALE: f64 = 0.7;
 
 /// The posterior of one number that belongs to one group: an effect, its state, or a function of
 /// them.
@@ -61,7 +42,7 @@ pub struct ConditionalMode {
 
 /// A value of a group's effects under one draw.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Weighted {
+pub(super) struct WeightedEffects {
     pub(super) draw: usize,
     pub(super) effects: Vector,
     pub(super) weight: f64,
@@ -69,7 +50,8 @@ pub(super) struct Weighted {
 
 /// Given the parameters, passes on values of a group's effects, whose weights sum to about 1. A
 /// continuous effect takes the given run of the points of [`spread_point`].
-pub(super) type Source<'a> = dyn FnMut(&[f64], Range<usize>, &mut dyn FnMut(Vector, f64)) + 'a;
+pub(super) type EffectSampler<'a> =
+    dyn FnMut(&[f64], Range<usize>, &mut dyn FnMut(Vector, f64)) + 'a;
 
 /// The draws of `parameters`, in their order.
 pub(super) fn checked_draws(
@@ -118,13 +100,14 @@ pub(super) fn summarise(
     draws: ArrayView2<'_, f64>,
     size: usize,
     level: f64,
-    source: &mut Source<'_>,
+    sampler: &mut EffectSampler<'_>,
 ) -> Result<Vec<Effect>> {
-    let mut sample = sample_with(draws, FEWEST_DRAWS, size, source)?;
+    let mut sample = sample_with(draws, FEWEST_DRAWS, size, sampler)?;
     let share = (0..size).map(|effect| share_between_draws(&sample, effect)).fold(0.0, f64::max);
-    let needed = ((share / (AIM * AIM)) as usize).min(MOST_DRAWS).min(draws.nrows());
+    let needed =
+        ((share / (TARGET_ERROR * TARGET_ERROR)) as usize).min(MOST_DRAWS).min(draws.nrows());
     if needed > FEWEST_DRAWS {
-        sample = sample_with(draws, needed, size, source)?;
+        sample = sample_with(draws, needed, size, sampler)?;
     }
     let effect = |effect: usize| {
         Effect::of(
@@ -138,7 +121,7 @@ pub(super) fn summarise(
 /// The posterior of a function of the parameters and the effects.
 pub(super) fn summarise_quantity(
     draws: ArrayView2<'_, f64>,
-    sample: &[Weighted],
+    sample: &[WeightedEffects],
     level: f64,
     quantity: &mut dyn FnMut(&[f64], &Vector) -> f64,
 ) -> Effect {
@@ -152,24 +135,24 @@ pub(super) fn summarise_quantity(
 pub(super) fn sample(
     draws: ArrayView2<'_, f64>,
     size: usize,
-    source: &mut Source<'_>,
-) -> Result<Vec<Weighted>> {
-    sample_with(draws, MOST_DRAWS, size, source)
+    sampler: &mut EffectSampler<'_>,
+) -> Result<Vec<WeightedEffects>> {
+    sample_with(draws, MOST_DRAWS, size, sampler)
 }
 
 fn sample_with(
     draws: ArrayView2<'_, f64>,
     count: usize,
     size: usize,
-    source: &mut Source<'_>,
-) -> Result<Vec<Weighted>> {
+    sampler: &mut EffectSampler<'_>,
+) -> Result<Vec<WeightedEffects>> {
     let count = count.min(draws.nrows());
     let points = (POINTS * size * size).div_ceil(count).next_multiple_of(FEWEST_POINTS);
     let mut sample = Vec::with_capacity(count * points);
     for turn in 0..count {
         let (index, before) = (turn * draws.nrows() / count, sample.len());
-        source(draw(draws, index), turn * points..(turn + 1) * points, &mut |effects, weight| {
-            sample.push(Weighted { draw: index, effects, weight });
+        sampler(draw(draws, index), turn * points..(turn + 1) * points, &mut |effects, weight| {
+            sample.push(WeightedEffects { draw: index, effects, weight });
         });
         if sample.len() == before {
             return Err(impossible(&format!("draw {}", index + 1), draw(draws, index)));
@@ -179,9 +162,11 @@ fn sample_with(
 }
 
 /// The share of an effect's variance that lies between the draws.
-fn share_between_draws(sample: &[Weighted], effect: usize) -> f64 {
+fn share_between_draws(sample: &[WeightedEffects], effect: usize) -> f64 {
     let pairs = |values| -> Vec<(f64, f64)> {
-        <[Weighted]>::iter(values).map(|value| (value.effects[effect], value.weight)).collect()
+        <[WeightedEffects]>::iter(values)
+            .map(|value| (value.effects[effect], value.weight))
+            .collect()
     };
     let by_draw = sample.chunk_by(|a, b| a.draw == b.draw);
     let means: Vec<_> = by_draw.map(|values| (moments(&pairs(values)).0, 1.0)).collect();
@@ -239,44 +224,44 @@ fn spread_point(index: usize, size: usize) -> Vector {
 pub(super) fn sample_of_new_group(
     draws: ArrayView2<'_, f64>,
     layout: Layout,
-) -> Result<Vec<Weighted>> {
+) -> Result<Vec<WeightedEffects>> {
     if draws.nrows() == 0 {
         return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
     }
     let size = layout.effects;
     let value = |index: usize| {
-        let (draw, point) = (index * draws.nrows() / EQUAL_VALUES, spread_point(index, size));
+        let (draw, point) = (index * draws.nrows() / PREDICTION_SAMPLE, spread_point(index, size));
         let factor = point_of(draws, draw, |theta| layout.point(theta))?.factor;
         let effects = apply(&factor, &small::vector(size, |i| normal_quantile(point[i])), size);
-        Ok(Weighted { draw, effects, weight: 1.0 })
+        Ok(WeightedEffects { draw, effects, weight: 1.0 })
     };
-    (0..EQUAL_VALUES).map(value).collect()
+    (0..PREDICTION_SAMPLE).map(value).collect()
 }
 
 /// Picks values as often as their weights say, evenly along the first effect.
-pub(super) fn equally_weighted(sample: &[Weighted]) -> Vec<Weighted> {
+pub(super) fn equally_weighted(sample: &[WeightedEffects]) -> Vec<WeightedEffects> {
     let mut sorted = sample.to_vec();
     sorted.sort_by(|a, b| a.effects[0].total_cmp(&b.effects[0]));
-    let spacing = sorted.iter().map(|value| value.weight).sum::<f64>() / EQUAL_VALUES as f64;
+    let spacing = sorted.iter().map(|value| value.weight).sum::<f64>() / PREDICTION_SAMPLE as f64;
     let (mut picked, mut covered) = (Vec::new(), 0.5 * spacing);
     for value in sorted {
         covered += value.weight;
-        picked.resize((covered / spacing) as usize, Weighted { weight: 1.0, ..value });
+        picked.resize((covered / spacing) as usize, WeightedEffects { weight: 1.0, ..value });
     }
     picked
 }
 
-/// Importance sampling of normal effects. The quadrature's own nodes are too far apart to give
+/// Importance sampling of normal effects. The quadrature's nodes are too far apart to give
 /// quantiles, but they place the proposal and normalise the weights.
 #[derive(Default)]
-pub(super) struct Sampler {
+pub(super) struct ImportanceSampler {
     integrator: Integrator,
     proposed: Nodes,
     logs: Vec<f64>,
 }
 
-impl Sampler {
-    /// Does the work of a [`Source`], for the effects `factor * z`.
+impl ImportanceSampler {
+    /// Does the work of a [`EffectSampler`], for the effects `factor * z`.
     pub(super) fn sample(
         &mut self,
         integrand: &mut dyn Integrand,

@@ -14,10 +14,10 @@ mod custom;
 mod effects;
 mod evaluation;
 mod integral;
-mod lanes;
 mod mixed;
 mod small;
 mod survey;
+mod tuning;
 
 pub use custom::{GroupModel, HiddenState, NormalEffects, StateModel, States};
 pub use effects::{ConditionalMode, Effect};

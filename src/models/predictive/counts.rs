@@ -1,12 +1,9 @@
 //! Quantiles of a new count, whose distribution is a mixture over the draws.
 
 use super::quantiles::{mean, stratified_quantile, tails};
+use super::tuning::EXACT_BELOW;
 use super::{Predictor, Request, Variances, fill_row, lognormal_mean};
 use crate::math::simd::{exp_shifted, vectorized};
-
-/// Quantiles below this are exact. Above it a count is near enough to normal for its skewness to
-/// be the only correction that shows.
-const EXACT_BELOW: usize = 128;
 
 /// Counts that are Poisson given a rate, which is `exp(eta)` times noise.
 pub(in crate::models) struct Counts {

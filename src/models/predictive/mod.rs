@@ -6,6 +6,7 @@ pub(super) mod noise;
 pub(super) mod quantiles;
 mod simulated;
 pub(super) mod table;
+mod tuning;
 
 use std::fmt;
 

@@ -7,12 +7,9 @@
 use rand::seq::SliceRandom;
 
 use super::Request;
+use super::tuning::{MOST_SAMPLES, QUANTILE_NODES, QUANTILE_STEP, SAMPLES_PER_TAIL};
 use crate::Generator;
 use crate::math::scalar::normal_quantile;
-
-/// The samples in each tail of an interval, at least. It is 2,000 in all at a level of 0.95.
-const SAMPLES_PER_TAIL: f64 = 49.5;
-const MOST_SAMPLES: f64 = 1e5;
 
 pub(super) fn fewest_samples(level: f64) -> usize {
     (2.0 * SAMPLES_PER_TAIL / (1.0 - level.max(0.95))).min(MOST_SAMPLES) as usize
@@ -58,13 +55,9 @@ pub(in crate::models) fn gamma(shape: f64) -> impl Fn(f64) -> f64 {
     move |share| log(share).exp()
 }
 
-/// With `x = width sinh(s)`, these nodes reach 1e5 widths: a Cauchy tail has 3e-6 beyond that.
-const NODES: usize = 512;
-const STEP: f64 = 0.048;
-
 /// The quantile function of a density that peaks at 0, with a log-density of 0 there.
 fn by_integration(width: f64, log_density: impl Fn(f64) -> f64) -> impl Fn(f64) -> f64 {
-    let place = |node: f64| (node - 0.5 * NODES as f64) * STEP;
+    let place = |node: f64| (node - 0.5 * QUANTILE_NODES as f64) * QUANTILE_STEP;
     let density = |node: f64| {
         let rising = place(node).exp();
         let falling = rising.recip();
@@ -72,7 +65,7 @@ fn by_integration(width: f64, log_density: impl Fn(f64) -> f64) -> impl Fn(f64) 
     };
     // Two-point Gauss-Legendre in each cell; the two points also give the log-density's slope.
     let (mut total, apart) = (0.0, 3f64.sqrt().recip());
-    let cells: Vec<[f64; 3]> = (0..NODES)
+    let cells: Vec<[f64; 3]> = (0..QUANTILE_NODES)
         .map(|cell| {
             let [left, right] = [-apart, apart].map(|side| density(cell as f64 + 0.5 + side / 2.0));
             total += left + right;
@@ -80,7 +73,7 @@ fn by_integration(width: f64, log_density: impl Fn(f64) -> f64) -> impl Fn(f64) 
         })
         .collect();
     move |share| {
-        let cell = cells.partition_point(|cell| cell[0] < share * total).min(NODES - 1);
+        let cell = cells.partition_point(|cell| cell[0] < share * total).min(QUANTILE_NODES - 1);
         let [end, mass, ratio] = cells[cell];
         let (covered, slope) = (1.0 - (end - share * total) / mass, ratio.ln() / apart);
         let within = (covered * slope.exp_m1()).ln_1p() / slope;

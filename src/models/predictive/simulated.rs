@@ -3,15 +3,10 @@
 use ndarray::Array2;
 
 use super::quantiles::{order_statistic, tails};
+use super::tuning::{EFFECT_NODES, SIMULATIONS_PER_STRATUM};
 use super::{Predictive, Predictor, Variances, fill_row, noise};
 use crate::Generator;
 use crate::models::{GaussHermite, Row};
-
-/// Simulations for each of a stratified sample's values. That makes 10,000 or more, which leave the
-/// ends of a 95% interval a Monte Carlo error of 0.03 sd.
-const SIMULATIONS_PER_STRATUM: usize = 5;
-/// Gauss-Hermite nodes over a new group's effect. They give the mean of `exp(4 z)` within 1e-5.
-const NODES: usize = 20;
 
 impl Predictive {
     /// Any distribution. `mean` gives the expected response, and `simulate` one new response, from
@@ -20,7 +15,7 @@ impl Predictive {
         mean: impl Fn(Row, &[f64], &[f64]) -> f64 + Sync + 'static,
         simulate: impl Fn(Row, &[f64], &[f64], &mut Generator) -> f64 + Sync + 'static,
     ) -> Self {
-        let rule = GaussHermite::new(NODES).expect("an allowed number");
+        let rule = GaussHermite::new(EFFECT_NODES).expect("an allowed number");
         let nodes = rule.points().map(|(node, log_weight)| (node, log_weight.exp())).collect();
         Self::new(|request| Simulated {
             mean: Box::new(mean),

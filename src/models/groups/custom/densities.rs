@@ -145,5 +145,38 @@ pub(super) fn differentiate(
             tape.add_hessian(expected.expect("sized by reset"));
         }),
     }
-    gradient.iter_mut().zip(sum).for_each(|(slope, own)| *slope += weight * own);
+    gradient.iter_mut().zip(sum).for_each(|(slope, term)| *slope += weight * term);
 }
+
+/// The likelihood traits for a type whose field `fixed` checks and stores its groups.
+macro_rules! likelihood_of_groups {
+    ($likelihood:ident: $model:ident) => {
+        impl<M: $model> Likelihood for $likelihood<M> {
+            type Batch = [M::Group];
+
+            fn parameters(&self) -> Parameters {
+                self.fixed.parameters()
+            }
+
+            fn check(&self, groups: &[M::Group]) -> Result<()> {
+                self.fixed.check(groups)
+            }
+
+            /// A group counts as one row.
+            fn rows(&self, groups: &[M::Group]) -> Option<usize> {
+                Some(groups.len())
+            }
+
+            likelihood_methods!();
+        }
+
+        impl<M: $model> UnitLikelihood for $likelihood<M> {
+            fn split(&self, groups: &[M::Group], units: &mut Units) {
+                self.fixed.split(groups, units);
+            }
+
+            unit_methods!();
+        }
+    };
+}
+pub(super) use likelihood_of_groups;

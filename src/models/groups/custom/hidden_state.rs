@@ -4,8 +4,8 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::GroupModel;
-use super::densities::{AtFixedEffects, Density, Group, decode_groups};
-use super::state_groups::{StateGroups, with_source};
+use super::densities::{AtFixedEffects, Density, Group, decode_groups, likelihood_of_groups};
+use super::state_groups::{StateGroups, with_sampler};
 use crate::math::parallel;
 use crate::models::UnitSum;
 use crate::models::groups::effects::{self, Effect};
@@ -143,8 +143,8 @@ impl<M: StateModel> HiddenState<M> {
         let states = parallel::map(groups.len(), |index| {
             let (group, states) =
                 (Group(self.as_effect(), &groups[index]), self.model().states(&groups[index]));
-            with_source(&group, states, |source| {
-                Ok(effects::summarise(draws.view(), 1, level, source)?[0])
+            with_sampler(&group, states, |sampler| {
+                Ok(effects::summarise(draws.view(), 1, level, sampler)?[0])
             })
         });
         states.into_iter().collect()
@@ -165,8 +165,8 @@ impl<M: StateModel> HiddenState<M> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
         self.check(std::slice::from_ref(group))?;
         let sample =
-            with_source(&Group(self.as_effect(), group), self.model().states(group), |source| {
-                effects::sample(draws.view(), 1, source)
+            with_sampler(&Group(self.as_effect(), group), self.model().states(group), |sampler| {
+                effects::sample(draws.view(), 1, sampler)
             })?;
         Ok(effects::summarise_quantity(draws.view(), &sample, level, &mut |theta, state| {
             quantity(theta, state[0] as u32)
@@ -197,29 +197,4 @@ impl<M: StateModel + std::fmt::Debug> std::fmt::Debug for HiddenState<M> {
     }
 }
 
-impl<M: StateModel> Likelihood for HiddenState<M> {
-    type Batch = [M::Group];
-
-    fn parameters(&self) -> Parameters {
-        self.fixed.parameters()
-    }
-
-    fn check(&self, groups: &[M::Group]) -> Result<()> {
-        self.fixed.check(groups)
-    }
-
-    /// A group counts as one row.
-    fn rows(&self, groups: &[M::Group]) -> Option<usize> {
-        Some(groups.len())
-    }
-
-    likelihood_methods!();
-}
-
-impl<M: StateModel> UnitLikelihood for HiddenState<M> {
-    fn split(&self, groups: &[M::Group], units: &mut Units) {
-        self.fixed.split(groups, units);
-    }
-
-    unit_methods!();
-}
+likelihood_of_groups!(HiddenState: StateModel);

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::densities::{AtFixedEffects, Density, Group, decode_groups};
+use super::densities::{AtFixedEffects, Density, Group, decode_groups, likelihood_of_groups};
 use super::normal_groups::{self, Conditional, NormalGroups};
 use crate::math::parallel;
 use crate::models::UnitSum;
@@ -129,8 +129,8 @@ impl<M: GroupModel> NormalEffects<M> {
     ) -> Result<Vec<Vec<Effect>>> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
         self.map_groups(groups, |density| {
-            normal_groups::with_source(density, self.layout, |source| {
-                effects::summarise(draws.view(), self.layout.effects, level, source)
+            normal_groups::with_sampler(density, self.layout, |sampler| {
+                effects::summarise(draws.view(), self.layout.effects, level, sampler)
             })
         })
     }
@@ -209,29 +209,4 @@ impl<M: GroupModel + std::fmt::Debug> std::fmt::Debug for NormalEffects<M> {
     }
 }
 
-impl<M: GroupModel> Likelihood for NormalEffects<M> {
-    type Batch = [M::Group];
-
-    fn parameters(&self) -> Parameters {
-        self.fixed.parameters()
-    }
-
-    fn check(&self, groups: &[M::Group]) -> Result<()> {
-        self.fixed.check(groups)
-    }
-
-    /// A group counts as one row.
-    fn rows(&self, groups: &[M::Group]) -> Option<usize> {
-        Some(groups.len())
-    }
-
-    likelihood_methods!();
-}
-
-impl<M: GroupModel> UnitLikelihood for NormalEffects<M> {
-    fn split(&self, groups: &[M::Group], units: &mut Units) {
-        self.fixed.split(groups, units);
-    }
-
-    unit_methods!();
-}
+likelihood_of_groups!(NormalEffects: GroupModel);

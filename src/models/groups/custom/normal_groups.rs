@@ -5,10 +5,10 @@ use ndarray::{ArrayView2, ArrayViewMut2};
 use super::densities::{AtNodes, Density, differentiate};
 use crate::math::derivatives::{Dual2, Var};
 use crate::models::groups::covariance::{Layout, Point, Sums};
-use crate::models::groups::effects::{self, Sampler, Source, Weighted};
+use crate::models::groups::effects::{self, EffectSampler, ImportanceSampler, WeightedEffects};
 use crate::models::groups::evaluation::Prepared;
 use crate::models::groups::integral::{
-    Expansion, Integrand, Integrator, Louis, Nodes, Points, Unsettled,
+    Expansion, Integrand, Integrator, Louis, Nodes, Points, Unconverged,
 };
 use crate::models::groups::small::{self, MAX_EFFECTS, Vector, apply, lower_entries};
 use crate::real::Real;
@@ -160,18 +160,18 @@ impl Prepared for NormalGroups<'_> {
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning> {
         let Some(point) = &self.layout.point(theta) else { return Vec::new() };
-        Unsettled::warnings(self.groups.iter().flatten().filter_map(|density| {
-            self.integrator.doubt_with_other_modes(&mut Conditional { density: &**density, point })
+        Unconverged::warnings(self.groups.iter().flatten().filter_map(|density| {
+            self.integrator.check_for_other_modes(&mut Conditional { density: &**density, point })
         }))
     }
 }
 
-pub(super) fn with_source<T>(
+pub(super) fn with_sampler<T>(
     density: &dyn Density,
     layout: Layout,
-    work: impl FnOnce(&mut Source<'_>) -> T,
+    work: impl FnOnce(&mut EffectSampler<'_>) -> T,
 ) -> T {
-    let mut sampler = Sampler::default();
+    let mut sampler = ImportanceSampler::default();
     work(&mut |theta, points, emit| {
         if let Some(point) = &layout.point(theta) {
             sampler.sample(&mut Conditional { density, point }, &point.factor, points, emit);
@@ -184,11 +184,11 @@ pub(super) fn sample(
     draws: ArrayView2<'_, f64>,
     layout: Layout,
     seen: Option<&dyn Density>,
-) -> Result<Vec<Weighted>> {
+) -> Result<Vec<WeightedEffects>> {
     match seen {
         None => effects::sample_of_new_group(draws, layout),
         Some(density) => {
-            with_source(density, layout, |source| effects::sample(draws, layout.effects, source))
+            with_sampler(density, layout, |sampler| effects::sample(draws, layout.effects, sampler))
         }
     }
 }

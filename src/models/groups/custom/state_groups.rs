@@ -7,9 +7,9 @@ use super::densities::{AtNodes, Density, differentiate};
 use crate::Warning;
 use crate::math::derivatives::Var;
 use crate::models::groups::covariance::Sums;
-use crate::models::groups::effects::Source;
+use crate::models::groups::effects::EffectSampler;
 use crate::models::groups::evaluation::Prepared;
-use crate::models::groups::integral::{Louis, StateSum, Unsettled};
+use crate::models::groups::integral::{Louis, StateSum, Unconverged};
 
 /// The log-likelihood. It leaves the state's posterior in `sum`.
 fn sum_out(density: &dyn Density, states: States, theta: &[f64], sum: &mut StateSum) -> f64 {
@@ -20,10 +20,10 @@ fn sum_out(density: &dyn Density, states: States, theta: &[f64], sum: &mut State
     }
 }
 
-pub(super) fn with_source<T>(
+pub(super) fn with_sampler<T>(
     density: &dyn Density,
     states: States,
-    work: impl FnOnce(&mut Source<'_>) -> T,
+    work: impl FnOnce(&mut EffectSampler<'_>) -> T,
 ) -> T {
     let mut sum = StateSum::default();
     work(&mut |theta, _, emit| {
@@ -100,9 +100,9 @@ impl Prepared for StateGroups<'_> {
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning> {
         let groups = self.groups.iter().flatten().filter(|_| theta.len() == self.parameters);
-        Unsettled::warnings(groups.filter_map(|(states, density)| {
+        Unconverged::warnings(groups.filter_map(|(states, density)| {
             sum_out(&**density, *states, theta, &mut self.sum);
-            self.sum.unsettled
+            self.sum.unconverged
         }))
     }
 }

@@ -7,25 +7,16 @@ use std::sync::OnceLock;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::{Integrand, Mode, Nodes, Unsettled};
+use super::{Integrand, Mode, Nodes, Unconverged};
 use crate::math::simd::vectorized;
 use crate::models::GaussHermite;
-use crate::models::groups::lanes::{Lanes, MAX_LANES, vectors_mut};
 use crate::models::groups::small::{self, MAX_EFFECTS};
+use crate::models::groups::tuning::HERMITE_ORDERS;
+use crate::models::lanes::{Lanes, MAX_LANES, vectors_mut};
 use crate::models::quadrature::trapezoid::NEGLIGIBLE;
 
-const MAX_RUNGS: usize = 9;
-
-/// For 2, 3 and 4 effects: the nodes along an axis, and how closely two rules must agree.
-///
-/// They are compared in the integral and in the first two moments, which cannot all agree by
-/// chance. The moments converge more slowly, and the finer rule is the one used, so its integral is
-/// about 100 times closer than this. The tolerance rises with the cost of a further rung.
-const LADDERS: [(&[usize], f64); MAX_EFFECTS - 1] = [
-    (&[4, 6, 9, 13, 19, 28, 42, 64, 96], 3e-4),
-    (&[3, 5, 7, 10, 14, 20, 28, 40], 2e-3),
-    (&[3, 4, 6, 8, 11, 15, 20], 5e-3),
-];
+/// The longest list in [`HERMITE_ORDERS`].
+const MOST_RULES: usize = 9;
 
 /// A product rule for the integral of any function, not weighted by the normal density. It is
 /// padded with nodes of no weight.
@@ -36,10 +27,10 @@ struct Rule {
 }
 
 impl Rule {
-    fn get(size: usize, rung: usize) -> &'static Self {
-        static RULES: [[OnceLock<Rule>; MAX_RUNGS]; MAX_EFFECTS - 1] =
-            [const { [const { OnceLock::new() }; MAX_RUNGS] }; MAX_EFFECTS - 1];
-        RULES[size - 2][rung].get_or_init(|| Self::new(size, LADDERS[size - 2].0[rung]))
+    fn get(size: usize, index: usize) -> &'static Self {
+        static RULES: [[OnceLock<Rule>; MOST_RULES]; MAX_EFFECTS - 1] =
+            [const { [const { OnceLock::new() }; MOST_RULES] }; MAX_EFFECTS - 1];
+        RULES[size - 2][index].get_or_init(|| Self::new(size, HERMITE_ORDERS[size - 2].0[index]))
     }
 
     fn new(size: usize, order: usize) -> Self {
@@ -67,47 +58,49 @@ impl Rule {
     }
 }
 
-/// The log of the integral, then the first and second moments on the rule's own axes.
+/// The log of the integral, then the first and second moments on the rule's axes.
 type Estimates = [f64; ESTIMATES];
 const ESTIMATES: usize = (MAX_EFFECTS + 1) * (MAX_EFFECTS + 2) / 2;
 
 #[derive(Default)]
-pub(super) struct Ladder {
-    rung: Nodes,
+pub(super) struct AdaptiveHermite {
+    current: Nodes,
     logs: Vec<f64>,
 }
 
-impl Ladder {
+impl AdaptiveHermite {
     /// The log of the integral. Appends its nodes to `nodes`.
     pub(super) fn integrate(
         &mut self,
         integrand: &mut dyn Integrand,
         mode: &Mode,
         nodes: &mut Nodes,
-    ) -> (f64, Option<Unsettled>) {
+    ) -> (f64, Option<Unconverged>) {
         let size = integrand.effects();
-        let (orders, tolerance) = LADDERS[size - 2];
+        let (orders, tolerance) = HERMITE_ORDERS[size - 2];
         let mut coarser = self.apply(Rule::get(size, 0), integrand, mode);
-        let (mut log, mut undecided, mut unsettled) = (0.0, 1.0, None);
-        for rung in 1..orders.len() {
-            let finer = self.apply(Rule::get(size, rung), integrand, mode);
+        let (mut log, mut undecided, mut unconverged) = (0.0, 1.0, None);
+        for index in 1..orders.len() {
+            let finer = self.apply(Rule::get(size, index), integrand, mode);
             if !finer[0].is_finite() {
                 nodes.clear();
                 return (finer[0], None);
             }
             let squares = finer.iter().zip(coarser).map(|(a, b)| (a - b) * (a - b));
             let mut share = acceptance(squares.sum::<f64>().sqrt() / tolerance);
-            if rung + 1 == orders.len() {
+            if index + 1 == orders.len() {
                 let change = (finer[0] - coarser[0]).abs();
-                unsettled = (share == 0.0)
-                    .then_some(Unsettled { nodes: orders[rung].pow(size as u32), change });
+                unconverged = (share == 0.0)
+                    .then_some(Unconverged { nodes: orders[index].pow(size as u32), change });
                 share = 1.0;
             }
             if share > 0.0 {
                 log += undecided * share * finer[0];
-                nodes.shares.extend(self.rung.shares.iter().map(|own| undecided * share * own));
-                for (all, own) in nodes.coordinates.iter_mut().zip(&self.rung.coordinates) {
-                    all.extend_from_slice(own);
+                nodes
+                    .shares
+                    .extend(self.current.shares.iter().map(|part| undecided * share * part));
+                for (all, new) in nodes.coordinates.iter_mut().zip(&self.current.coordinates) {
+                    all.extend_from_slice(new);
                 }
                 undecided *= 1.0 - share;
             }
@@ -116,32 +109,33 @@ impl Ladder {
             }
             coarser = finer;
         }
-        (log + small::diagonal_product(&mode.scale, size).ln(), unsettled)
+        (log + small::diagonal_product(&mode.scale, size).ln(), unconverged)
     }
 
     fn apply(&mut self, rule: &Rule, integrand: &mut dyn Integrand, mode: &Mode) -> Estimates {
-        let Self { rung, logs } = self;
+        let Self { current, logs } = self;
         let (size, count) = (integrand.effects(), rule.log_weights.len());
-        for list in rung.coordinates[..size].iter_mut().chain([&mut rung.shares, &mut *logs]) {
+        for list in current.coordinates[..size].iter_mut().chain([&mut current.shares, &mut *logs])
+        {
             list.resize(count, 0.0);
         }
         vectorized(
             #[inline(always)]
             || {
-                rung.shares.copy_from_slice(&rule.log_weights);
-                for (i, list) in rung.coordinates.iter_mut().enumerate().take(size) {
+                current.shares.copy_from_slice(&rule.log_weights);
+                for (i, list) in current.coordinates.iter_mut().enumerate().take(size) {
                     list.fill(mode.z[i]);
                     for (scale, axis) in
                         mode.scale[i].iter().zip(&rule.coordinates).take(size).skip(i)
                     {
                         list.iter_mut().zip(axis).for_each(|(z, x)| *z += scale * x);
                     }
-                    rung.shares.iter_mut().zip(list).for_each(|(log, z)| *log -= 0.5 * *z * *z);
+                    current.shares.iter_mut().zip(list).for_each(|(log, z)| *log -= 0.5 * *z * *z);
                 }
             },
         );
-        integrand.log_likelihoods(rung.points(), logs);
-        Arch::new().dispatch(Weigh { rule, size, logs, shares: &mut rung.shares })
+        integrand.log_likelihoods(current.points(), logs);
+        Arch::new().dispatch(Weigh { rule, size, logs, shares: &mut current.shares })
     }
 }
 
@@ -171,15 +165,15 @@ impl Weigh<'_> {
         let (zero, shares) = (Lanes::splat(simd, 0.0), vectors_mut::<S>(self.shares));
         let (mut top, mut undefined) = (zero + f64::NEG_INFINITY, zero);
         for (vector, share) in shares.iter_mut().enumerate() {
-            let own = Lanes::of(simd, self.logs, vector);
+            let given_z = Lanes::of(simd, self.logs, vector);
             // Naive formulas overflow to NaN far out, where a normal integrand would be negligible.
-            let is_nan = own.if_above(-1.0, 0.0, (-own).if_above(0.0, 0.0, 1.0));
+            let is_nan = given_z.if_above(-1.0, 0.0, (-given_z).if_above(0.0, 0.0, 1.0));
             undefined += Lanes::of(simd, &self.rule.squared_lengths, vector).if_above(
                 2.0 * NEGLIGIBLE,
                 0.0,
                 is_nan,
             );
-            let log = is_nan.if_above(0.0, f64::NEG_INFINITY, own + Lanes(simd, *share));
+            let log = is_nan.if_above(0.0, f64::NEG_INFINITY, given_z + Lanes(simd, *share));
             (*share, top) = (log.1, log.if_above(top, log, top));
         }
         let top = if undefined.sum() > 0.0 { f64::NAN } else { simd.reduce_max_f64s(top.1) };

@@ -12,17 +12,10 @@ pub(super) use states::StateSum;
 use super::small::{self, MAX_EFFECTS, Matrix, ORIGIN, Vector};
 use crate::Warning;
 use crate::math::scalar::softplus;
+use crate::models::groups::tuning::{
+    FINE_MODE_TOLERANCE, FIRST_STEP, LEAST_SHARE, OTHER_START, ROUGH_MODE_TOLERANCE,
+};
 use crate::models::quadrature::trapezoid::{TOLERANCE, Trapezoid};
-
-/// The trapezoid rule's first step, in sds at the mode. For a normal integrand, twice this step
-/// still errs by only 5e-9, so the first grid passes its check.
-const FIRST_STEP: f64 = 0.5;
-
-/// A node with a smaller share is left out of derivatives, which may overflow there.
-const LEAST_SHARE: f64 = 1e-13;
-
-/// Where the search for other modes starts, on each side of each axis, in sds of the effect.
-const OTHER_START: f64 = 3.0;
 
 /// Points, with a slice for each effect. The slices past the last effect are empty.
 pub(super) type Points<'a> = [&'a [f64]; MAX_EFFECTS];
@@ -46,12 +39,12 @@ pub(super) trait Integrand {
 
 /// A result that still changed at the most nodes that are tried.
 #[derive(Debug, Clone, Copy)]
-pub(super) struct Unsettled {
+pub(super) struct Unconverged {
     pub(super) nodes: usize,
     pub(super) change: f64,
 }
 
-impl Unsettled {
+impl Unconverged {
     /// The warning about the worst, if there is any.
     pub(super) fn warnings(all: impl Iterator<Item = Self>) -> Vec<Warning> {
         let worst = all.max_by(|a, b| a.change.total_cmp(&b.change));
@@ -116,45 +109,48 @@ impl Nodes {
 pub(super) struct Integrator {
     /// The last integral's nodes. There are none if its log was not finite.
     pub(super) nodes: Nodes,
-    pub(super) unsettled: Option<Unsettled>,
+    pub(super) unconverged: Option<Unconverged>,
     trapezoid: Trapezoid,
-    hermite: hermite::Ladder,
+    hermite: hermite::AdaptiveHermite,
 }
 
 impl Integrator {
     /// The log of the likelihood's expectation under a standard normal `z`.
     pub(super) fn integrate(&mut self, integrand: &mut dyn Integrand) -> f64 {
         self.nodes.clear();
-        self.unsettled = None;
+        self.unconverged = None;
         let is_scalar = integrand.effects() == 1;
-        let mode = match Mode::find(integrand, if is_scalar { mode::ROUGH } else { mode::FINE }) {
+        let mode = match Mode::find(
+            integrand,
+            if is_scalar { ROUGH_MODE_TOLERANCE } else { FINE_MODE_TOLERANCE },
+        ) {
             Ok(mode) => mode,
             Err(log) => return log,
         };
         if !is_scalar {
-            let (log, unsettled) = self.hermite.integrate(integrand, &mode, &mut self.nodes);
-            self.unsettled = unsettled;
+            let (log, unconverged) = self.hermite.integrate(integrand, &mode, &mut self.nodes);
+            self.unconverged = unconverged;
             return log;
         }
         let rule = &mut self.trapezoid;
         let log = rule.integrate(mode.z[0], FIRST_STEP * mode.scale[0][0], &mut |nodes, logs| {
             integrand.log_likelihoods([nodes, &[], &[], &[]], logs);
         });
-        self.unsettled = (rule.change > TOLERANCE)
-            .then_some(Unsettled { nodes: rule.nodes.len(), change: rule.change });
+        self.unconverged = (rule.change > TOLERANCE)
+            .then_some(Unconverged { nodes: rule.nodes.len(), change: rule.change });
         std::mem::swap(&mut self.nodes.coordinates[0], &mut rule.nodes);
         std::mem::swap(&mut self.nodes.shares, &mut rule.shares);
         log
     }
 
     /// Integrates, and also looks for modes that the nodes did not reach.
-    pub(super) fn doubt_with_other_modes(
+    pub(super) fn check_for_other_modes(
         &mut self,
         integrand: &mut dyn Integrand,
-    ) -> Option<Unsettled> {
+    ) -> Option<Unconverged> {
         let log = self.integrate(integrand);
-        if self.unsettled.is_some() || !log.is_finite() {
-            return self.unsettled;
+        if self.unconverged.is_some() || !log.is_finite() {
+            return self.unconverged;
         }
         let (size, nodes) = (integrand.effects(), self.nodes.shares.len());
         self.nodes.prune(1);
@@ -165,9 +161,9 @@ impl Integrator {
         (0..2 * size).find_map(|start| {
             let mut z = ORIGIN;
             z[start / 2] = if start % 2 == 0 { OTHER_START } else { -OTHER_START };
-            let mode = Mode::climb(integrand, z, mode::FINE).ok()?;
+            let mode = Mode::climb(integrand, z, FINE_MODE_TOLERANCE).ok()?;
             let change = softplus(mode.laplace(size) - log);
-            (change > TOLERANCE && !is_reached(&mode.z)).then_some(Unsettled { nodes, change })
+            (change > TOLERANCE && !is_reached(&mode.z)).then_some(Unconverged { nodes, change })
         })
     }
 }

@@ -2,18 +2,7 @@
 
 use super::{Expansion, Integrand};
 use crate::models::groups::small::{self, Matrix, ORIGIN, Vector, apply, dot, transpose};
-
-/// The squared length of the last step, in sds, for a rule that does not depend on its centre.
-pub(super) const ROUGH: f64 = 0.05;
-
-/// The same for a rule that does. The step is still taken, so the centre is good to about this.
-pub(super) const FINE: f64 = 1e-9;
-
-/// A step shorter than this, in squared sds, gains less than rounding may hide.
-const TRUSTED: f64 = 1e-4;
-
-/// Enough to come down from `exp(700)` and to shorten a step by as much.
-const MAX_EVALUATIONS: usize = 600;
+use crate::models::groups::tuning::{FINE_MODE_TOLERANCE, MAX_MODE_EVALUATIONS, TRUSTED_STEP};
 
 /// A mode of the likelihood times the standard normal density.
 pub(in crate::models::groups) struct Mode {
@@ -26,7 +15,7 @@ pub(in crate::models::groups) struct Mode {
 
 impl Mode {
     pub(in crate::models::groups) fn precise(integrand: &mut dyn Integrand) -> Option<Self> {
-        Self::find(integrand, FINE).ok()
+        Self::find(integrand, FINE_MODE_TOLERANCE).ok()
     }
 
     /// Climbs from 0, or from further out if the data are impossible there. An error holds what
@@ -78,12 +67,12 @@ impl Mode {
             }
             loop {
                 let next = moved(length);
-                if next == z || evaluations == MAX_EVALUATIONS {
+                if next == z || evaluations == MAX_MODE_EVALUATIONS {
                     return Ok(Self { z, scale, height: here.value });
                 }
                 let there = with_prior(integrand, &next, size);
                 evaluations += 1;
-                if there.value >= here.value - f64::from(decrement < TRUSTED) * TRUSTED {
+                if there.value >= here.value - f64::from(decrement < TRUSTED_STEP) * TRUSTED_STEP {
                     // Down the side of an exponential, each full step gains only one e-fold.
                     let is_short = dot(&there.gradient, &step, size) > 0.3 * decrement;
                     length = if is_short && decrement > 1.0 { 2.0 * length.max(0.5) } else { 1.0 };

@@ -1,26 +1,12 @@
 //! Sums a group's likelihood over a discrete state.
 
-use super::Unsettled;
+use super::Unconverged;
 use crate::math::simd::{exp_shifted, maximum};
 use crate::models::groups::small::{self, Vector};
+use crate::models::groups::tuning::{
+    FALL_IN_A_STRIDE, FIRST_COUNTS, LEAST_SHARE, MAX_REFINEMENTS, MAX_TERMS, NEGLIGIBLE_TERMS,
+};
 use crate::models::quadrature::trapezoid::{NEGLIGIBLE, TOLERANCE};
-
-/// The lowest counts are always summed one by one. Most sums end among them, and a spike at 0 does
-/// not hide the rest.
-const FIRST_COUNTS: usize = 64;
-
-/// A sum ends after this many negligible terms in a row, none above the one before.
-const QUIET_TERMS: usize = 3;
-
-/// The most terms on each side of the highest.
-const MAX_TERMS: usize = 1 << 16;
-
-/// A wide sum takes every third, ninth, ... term, while the log falls by less than this in one
-/// stride from the top. That is 0.28 sd, at which three strides still err by only 1e-11.
-const FALL_IN_A_STRIDE: f64 = 0.04;
-
-/// How often a stride is shortened because the terms are rough, which rounding may be to blame for.
-const MAX_REFINEMENTS: usize = 2;
 
 type LogTerm<'a> = dyn FnMut(u32) -> f64 + 'a;
 
@@ -30,14 +16,14 @@ pub(in crate::models::groups) struct StateSum {
     states: Vec<u32>,
     /// The terms' logs during a sum, and their shares after it.
     terms: Vec<f64>,
-    pub(in crate::models::groups) unsettled: Option<Unsettled>,
+    pub(in crate::models::groups) unconverged: Option<Unconverged>,
 }
 
 impl StateSum {
     /// The states of the last sum that matter, each with its posterior probability.
     pub(in crate::models::groups) fn posterior(&self) -> impl Iterator<Item = (u32, f64)> + Clone {
         let all = self.states.iter().copied().zip(self.terms.iter().copied());
-        all.filter(|&(_, share)| share > super::LEAST_SHARE)
+        all.filter(|&(_, share)| share > LEAST_SHARE)
     }
 
     /// Passes on the last sum's states, each as a first effect.
@@ -108,7 +94,7 @@ impl StateSum {
             if !has_ended || !is_whole || roughness > TOLERANCE {
                 let last = if has_ended { self.terms[self.terms.len() - 1] } else { last_above };
                 let change = roughness.max((last - maximum(&self.terms)).exp());
-                self.unsettled = Some(Unsettled { nodes: self.terms.len(), change });
+                self.unconverged = Some(Unconverged { nodes: self.terms.len(), change });
             }
             return;
         }
@@ -121,14 +107,14 @@ impl StateSum {
         log_stride: f64,
         term: &mut LogTerm<'_>,
     ) -> bool {
-        let (mut top, mut before, mut quiet) = (maximum(&self.terms), f64::INFINITY, 0);
+        let (mut top, mut before, mut negligible) = (maximum(&self.terms), f64::INFINITY, 0);
         for state in states {
             let log = term(state) + log_stride;
             self.states.push(state);
             self.terms.push(log);
             top = top.max(log);
-            quiet = if log < top - NEGLIGIBLE && log <= before { quiet + 1 } else { 0 };
-            if quiet == QUIET_TERMS || log.is_nan() {
+            negligible = if log < top - NEGLIGIBLE && log <= before { negligible + 1 } else { 0 };
+            if negligible == NEGLIGIBLE_TERMS || log.is_nan() {
                 return true;
             }
             before = log;
@@ -149,7 +135,7 @@ impl StateSum {
     fn keep_first(&mut self, count: usize) {
         self.states.truncate(count);
         self.terms.truncate(count);
-        self.unsettled = None;
+        self.unconverged = None;
     }
 
     fn finish(&mut self) -> f64 {

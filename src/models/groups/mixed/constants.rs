@@ -1,14 +1,13 @@
-//! The part of each row's log-density that is free of its linear predictor, and so stays outside
-//! its group's integral. One call of the family gives it for the rows of many groups.
+//! The part of each row's log-density that is free of its linear predictor, and so the same at
+//! every node. One call of the family gives it for the rows of many groups.
 
 use super::record::Shape;
 use crate::UnitSlice;
 use crate::math::simd::dot;
 use crate::math::simd::products::Vectors;
 use crate::models::engine::{Order, RowKernel, Rows, curvature_column};
-use crate::models::groups::covariance::{Point, Sums};
-use crate::models::groups::lanes::MAX_LANES;
-use crate::models::groups::small::inner_product;
+use crate::models::groups::covariance::Sums;
+use crate::models::lanes::MAX_LANES;
 use crate::models::record::{DERIVED, GIVEN, RESPONSE, WEIGHT};
 
 pub(super) struct Constants<'a> {
@@ -34,7 +33,7 @@ impl<'a> Constants<'a> {
         Self { kernel, columns, starts, out: Vec::new() }
     }
 
-    fn evaluate(&mut self, order: Order, further: &[f64]) {
+    pub(super) fn evaluate(&mut self, order: Order, further: &[f64]) {
         let [response, given, derived, _] = &self.columns;
         let rows = Rows { response, given, derived, etas: &[], further, omits_constant: false };
         self.out.clear();
@@ -42,37 +41,25 @@ impl<'a> Constants<'a> {
         self.kernel.add_constant(order, rows, &mut self.out);
     }
 
-    /// Adds each group's constant to its value.
-    pub(super) fn add_values(&mut self, point: &Point<'_>, values: &mut [f64]) {
-        self.evaluate(Order::Value, point.further);
-        for (value, ends) in values.iter_mut().zip(self.starts.windows(2)) {
-            let rows = ends[0]..ends[1];
-            *value += inner_product(&self.columns[3][rows.clone()], &self.out[rows]);
-        }
+    /// The constants of one group's rows, at the last evaluation.
+    pub(super) fn of_group(&self, group: usize) -> &[f64] {
+        &self.out[self.starts[group]..self.starts[group + 1]]
     }
 
-    /// Adds the derivatives of the groups' weighted constants, and returns their sum.
-    pub(super) fn add_derivatives(
-        &mut self,
-        point: &Point<'_>,
-        weights: &[f64],
-        sums: &mut Sums,
-    ) -> f64 {
-        let order = if sums.wants_hessian() { Order::Hessian } else { Order::Gradient };
-        self.evaluate(order, point.further);
+    /// Adds the derivatives of the groups' weighted constants by the `count` further parameters.
+    pub(super) fn add_derivatives(&self, count: usize, weights: &[f64], sums: &mut Sums) {
         let mut products = self.columns[3].clone();
         for (weight, ends) in weights.iter().zip(self.starts.windows(2)) {
             products[ends[0]..ends[1]].iter_mut().for_each(|product| *product *= weight);
         }
         let out = Vectors::packed(&self.out, products.len());
         let total = |column: usize| dot(out.get(column), &products);
-        let (count, first) = (point.further.len(), sums.gradient.len() - point.further.len());
+        let (first, wants_hessian) = (sums.gradient.len() - count, sums.wants_hessian());
         for k in 0..count {
             sums.gradient[first + k] += total(2 + k);
-            for l in (0..=k).filter(|_| order == Order::Hessian) {
+            for l in (0..=k).filter(|_| wants_hessian) {
                 sums.row(first + k)[first + l] += total(curvature_column(1 + count, 1 + k, 1 + l));
             }
         }
-        total(0)
     }
 }

@@ -8,16 +8,13 @@ use super::moments::{Integrated, Moments};
 use super::poisson_groups::PoissonGroups;
 use super::rows::GroupIntegrand;
 use super::small_groups::SmallGroups;
+use crate::models::engine::Order;
 use crate::models::families::GroupForm;
 use crate::models::groups::covariance::{Point, Sums};
 use crate::models::groups::evaluation::Prepared;
-use crate::models::groups::integral::{Integrator, Unsettled};
-use crate::models::groups::lanes::MAX_LANES;
+use crate::models::groups::integral::{Integrator, Unconverged};
+use crate::models::lanes::MAX_LANES;
 use crate::{UnitSlice, Warning};
-
-/// For packed groups: the bound on the trapezoid rule's relative error, and the share of its last
-/// node on each side.
-pub(super) const BOUNDED_ERROR: f64 = 1e-9;
 
 /// Groups that are laid out to be integrated one in each SIMD lane.
 pub(super) trait Packed {
@@ -41,7 +38,7 @@ pub(super) struct IntegratedGroups<'a> {
     others: Vec<usize>,
     is_well_formed: bool,
     integrand: GroupIntegrand<'a>,
-    /// `None` for a family whose groups may be packed, which has no constants.
+    /// `None` for a family without further parameters.
     constants: Option<Constants<'a>>,
     integrator: Integrator,
     moments: Moments,
@@ -77,7 +74,8 @@ impl<'a> IntegratedGroups<'a> {
             packed,
             others,
             integrand: GroupIntegrand::new(family),
-            constants: (form == GroupForm::General).then(|| Constants::new(family, shape, units)),
+            constants: (family.further_parameters() > 0)
+                .then(|| Constants::new(family, shape, units)),
             integrator: Integrator::default(),
             moments: Moments::default(),
         }
@@ -87,8 +85,16 @@ impl<'a> IntegratedGroups<'a> {
         self.units.get(index).unwrap_or_default()
     }
 
+    /// The point at `theta`, with the constants evaluated there.
+    fn point<'t>(&mut self, order: Order, theta: &'t [f64]) -> Option<Point<'t>> {
+        let point = self.model.point(theta)?;
+        self.constants.iter_mut().for_each(|constants| constants.evaluate(order, point.further));
+        Some(point)
+    }
+
     fn integrate(&mut self, index: usize, point: &Point<'_>) -> f64 {
-        self.integrand.rows.load(self.model.shape(), self.record(index), point);
+        let constants = self.constants.as_ref().map(|constants| constants.of_group(index));
+        self.integrand.rows.load(self.model.shape(), self.record(index), point, constants);
         let log = self.integrator.integrate(&mut self.integrand);
         // A built-in density is NaN only by overflow. Any other NaN must reach the user as an error.
         if log.is_nan() && !self.model.family.is_custom() { f64::NEG_INFINITY } else { log }
@@ -97,13 +103,12 @@ impl<'a> IntegratedGroups<'a> {
 
 impl Prepared for IntegratedGroups<'_> {
     fn values(&mut self, theta: &[f64], values: &mut [f64]) {
-        let Some(point) = self.model.point(theta) else { return };
+        let Some(point) = self.point(Order::Value, theta) else { return };
         let mut left = self.others.clone();
         self.packed.evaluate(&point, Results::Values(values), &mut left);
         for index in left {
             values[index] = self.integrate(index, &point);
         }
-        self.constants.iter_mut().for_each(|constants| constants.add_values(&point, values));
     }
 
     fn add_derivatives(
@@ -114,7 +119,8 @@ impl Prepared for IntegratedGroups<'_> {
         hessian: Option<ArrayViewMut2<'_, f64>>,
     ) -> f64 {
         let is_usable = self.is_well_formed && weights.len() == self.units.len();
-        let Some(point) = self.model.point(theta).filter(|_| is_usable) else { return f64::NAN };
+        let order = if hessian.is_some() { Order::Hessian } else { Order::Gradient };
+        let Some(point) = self.point(order, theta).filter(|_| is_usable) else { return f64::NAN };
         let (mut sums, mut left) = (Sums::new(theta.len(), hessian.is_some()), self.others.clone());
         let mut value =
             self.packed.evaluate(&point, Results::Derivatives(weights, &mut sums), &mut left);
@@ -130,22 +136,22 @@ impl Prepared for IntegratedGroups<'_> {
             };
             self.moments.add(&group, &mut self.integrand.tile, weights[index], &mut sums);
         }
-        if let Some(constants) = &mut self.constants {
-            value += constants.add_derivatives(&point, weights, &mut sums);
+        if let Some(constants) = &self.constants {
+            constants.add_derivatives(point.further.len(), weights, &mut sums);
         }
         point.add_declared(&sums, gradient, hessian);
         value
     }
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning> {
-        let Some(point) = self.model.point(theta) else { return Vec::new() };
+        let Some(point) = self.point(Order::Value, theta) else { return Vec::new() };
         let mut left = self.others.clone();
         self.packed.evaluate(&point, Results::Values(&mut vec![0.0; self.units.len()]), &mut left);
-        Unsettled::warnings(left.into_iter().filter_map(|index| {
+        Unconverged::warnings(left.into_iter().filter_map(|index| {
             self.integrate(index, &point);
             match self.model.definition.get().has_one_mode_in_effects() {
-                true => self.integrator.unsettled,
-                false => self.integrator.doubt_with_other_modes(&mut self.integrand),
+                true => self.integrator.unconverged,
+                false => self.integrator.check_for_other_modes(&mut self.integrand),
             }
         }))
     }

@@ -12,8 +12,8 @@ use crate::math::simd::{add_scaled_with, dot_with};
 use crate::models::engine::{Order, curvature_column};
 use crate::models::groups::covariance::{Point, Sums};
 use crate::models::groups::integral::{Louis, Nodes};
-use crate::models::groups::lanes::{Lanes, multiply, vectors};
 use crate::models::groups::small::{MAX_EFFECTS, lower_entries};
+use crate::models::lanes::{Lanes, multiply, vectors};
 
 /// Memory that is kept from one group to the next. Each list has an entry for every node.
 #[derive(Default)]

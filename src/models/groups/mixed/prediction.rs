@@ -10,7 +10,9 @@ use super::rows::GroupIntegrand;
 use crate::math::linalg;
 use crate::math::parallel;
 use crate::models::groups::covariance::Point;
-use crate::models::groups::effects::{self, ConditionalMode, Effect, Sampler, Source, Weighted};
+use crate::models::groups::effects::{
+    self, ConditionalMode, Effect, EffectSampler, ImportanceSampler, WeightedEffects,
+};
 use crate::models::groups::integral::Integrand;
 use crate::models::groups::small::{self, inner_product};
 use crate::models::predictive::table;
@@ -33,8 +35,8 @@ impl MixedModel {
     ) -> Result<Vec<Vec<Effect>>> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
         self.map_groups(batch, |record| {
-            self.with_source(record, |source| {
-                effects::summarise(draws.view(), self.shape().effects, level, source)
+            self.with_sampler(record, |sampler| {
+                effects::summarise(draws.view(), self.shape().effects, level, sampler)
             })
         })
     }
@@ -125,8 +127,9 @@ impl MixedModel {
             None => effects::sample_of_new_group(draws, self.layout())?,
             Some(seen) => effects::equally_weighted(&self.sample_of_seen_group(draws, seen)?),
         };
-        let point_of =
-            |value: &Weighted| effects::point_of(draws, value.draw, |theta| self.point(theta));
+        let point_of = |value: &WeightedEffects| {
+            effects::point_of(draws, value.draw, |theta| self.point(theta))
+        };
         let points: Vec<Point<'_>> = sample.iter().map(point_of).collect::<Result<_>>()?;
         let further = Array2::from_shape_fn((points.len(), self.bounds.len()), |(at, k)| {
             points[at].further[k]
@@ -143,7 +146,7 @@ impl MixedModel {
                 .iter()
                 .map(|point| offset + inner_product(terms, point.coefficients))
                 .collect();
-            let with_effects = |(fixed, value): (&f64, &Weighted)| {
+            let with_effects = |(fixed, value): (&f64, &WeightedEffects)| {
                 fixed + small::dot(&varying, &value.effects, size)
             };
             let etas: Vec<f64> = fixed.iter().zip(&sample).map(with_effects).collect();
@@ -164,7 +167,7 @@ impl MixedModel {
         &self,
         draws: ArrayView2<'_, f64>,
         seen: &RegressionBatch,
-    ) -> Result<Vec<Weighted>> {
+    ) -> Result<Vec<WeightedEffects>> {
         self.check(seen)?;
         let groups = seen.group_ranges().count();
         if groups != 1 {
@@ -176,7 +179,7 @@ impl MixedModel {
         }
         let mut record = Vec::new();
         self.write_record(seen, 0..seen.len(), &mut record);
-        self.with_source(&record, |source| effects::sample(draws, self.shape().effects, source))
+        self.with_sampler(&record, |sampler| effects::sample(draws, self.shape().effects, sampler))
     }
 
     fn map_groups<T: Send>(
@@ -194,9 +197,9 @@ impl MixedModel {
         results.into_iter().collect()
     }
 
-    fn with_source<T>(&self, record: &[f64], work: impl FnOnce(&mut Source<'_>) -> T) -> T {
+    fn with_sampler<T>(&self, record: &[f64], work: impl FnOnce(&mut EffectSampler<'_>) -> T) -> T {
         let (mut memory, mut sampler) =
-            (GroupIntegrand::new(self.definition.get()), Sampler::default());
+            (GroupIntegrand::new(self.definition.get()), ImportanceSampler::default());
         work(&mut |theta, points, emit| {
             if let Some(point) = self.point(theta) {
                 self.with_integrand(record, &point, &mut memory, |integrand| {
@@ -216,7 +219,7 @@ impl MixedModel {
         if self.is_closed_form() {
             return work(&mut Shared::new(self.shape(), record, point));
         }
-        memory.rows.load(self.shape(), record, point);
+        memory.rows.load(self.shape(), record, point, None);
         work(memory)
     }
 }

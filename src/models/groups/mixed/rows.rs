@@ -1,7 +1,8 @@
 //! One group's log-likelihood as a function of its standardised effects `z`, for any family.
 //!
 //! A row's linear predictor is `eta = predictor + loadings . z`. The family's kernel gives the
-//! log-density at `eta`, less its [constant](super::constants).
+//! log-density at `eta`, less its [constant](super::constants). The two are added row by row, so
+//! that their large terms cancel before they join the sum.
 
 use std::ops::Range;
 
@@ -12,11 +13,11 @@ use super::record::Shape;
 use crate::math::simd::products::Vectors;
 use crate::math::simd::{add_scaled_with, vectorized};
 use crate::models::engine::{self, Order, curvature_column};
-use crate::models::families::{Definition, GroupForm};
+use crate::models::families::Definition;
 use crate::models::groups::covariance::Point;
 use crate::models::groups::integral::{Expansion, Integrand, Points};
-use crate::models::groups::lanes::{Lanes, MAX_LANES};
 use crate::models::groups::small::{self, MAX_EFFECTS, Vector, inner_product};
+use crate::models::lanes::{Lanes, MAX_LANES};
 use crate::models::record::{DERIVED, GIVEN, OFFSET, RESPONSE, WEIGHT};
 
 /// The pairs of a row and a node in one call of a kernel, so that its columns stay in the
@@ -36,7 +37,8 @@ pub(super) struct Rows<'a> {
     pub(super) weights: Vec<f64>,
     pub(super) predictors: Vec<f64>,
     pub(super) loadings: [Vec<f64>; MAX_EFFECTS],
-    further: Vec<f64>,
+    pub(super) constants: Vec<f64>,
+    pub(super) further: Vec<f64>,
 }
 
 /// Memory for a kernel's input and output, kept from one call to the next.
@@ -53,7 +55,14 @@ fn part(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
 }
 
 impl Rows<'_> {
-    pub(super) fn load(&mut self, shape: Shape, record: &[f64], point: &Point<'_>) {
+    /// Works out the rows' `constants`, unless they are given.
+    pub(super) fn load(
+        &mut self,
+        shape: Shape,
+        record: &[f64],
+        point: &Point<'_>,
+        constants: Option<&[f64]>,
+    ) {
         (self.len, self.effects) = (record.len() / shape.width(), shape.effects);
         self.further.clear();
         self.further.extend(point.further);
@@ -76,6 +85,21 @@ impl Rows<'_> {
             column[len..].fill(last);
         }
         self.weights[len..].fill(0.0);
+        self.constants.clear();
+        self.constants.extend(constants.unwrap_or_default());
+        self.constants.resize(padded, 0.0);
+        if constants.is_none() && len > 0 {
+            let Self { family, response, given, derived, further, constants, .. } = self;
+            let rows = engine::Rows {
+                response,
+                given,
+                derived,
+                etas: &[],
+                further,
+                omits_constant: false,
+            };
+            family.add_constant(Order::Value, rows, constants);
+        }
     }
 
     fn columns(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
@@ -165,7 +189,8 @@ pub(super) struct GroupIntegrand<'a> {
 
 impl<'a> GroupIntegrand<'a> {
     pub(super) fn new(family: &'a dyn Definition) -> Self {
-        let [response, given, derived, weights, predictors, further] = Default::default();
+        let [response, given, derived, weights, predictors, constants, further] =
+            Default::default();
         let rows = Rows {
             family,
             len: 0,
@@ -177,6 +202,7 @@ impl<'a> GroupIntegrand<'a> {
             weights,
             predictors,
             loadings: Default::default(),
+            constants,
             further,
         };
         Self { rows, tile: Tile::default() }
@@ -190,19 +216,21 @@ impl Integrand for GroupIntegrand<'_> {
 
     fn log_likelihoods(&mut self, points: Points<'_>, logs: &mut [f64]) {
         let Self { rows, tile } = self;
-        match rows.family.group_form() {
-            GroupForm::Logit => return lane_nodes::logit(rows, points, logs),
-            GroupForm::Poisson => return lane_nodes::poisson(rows, points, logs),
-            GroupForm::Normal | GroupForm::General => logs.fill(0.0),
+        if lane_nodes::try_sum(rows.family.group_form(), rows, points, logs) {
+            return;
         }
+        logs.fill(0.0);
         let stride = logs.len().next_multiple_of(MAX_LANES);
         for piece in rows.pieces(stride).filter(|_| stride > 0) {
             let values = rows.at_nodes(Order::Value, piece.clone(), points, tile).get(0);
             vectorized(
                 #[inline(always)]
                 || {
-                    for (weight, values) in rows.weights[piece].iter().zip(values.chunks(stride)) {
-                        logs.iter_mut().zip(values).for_each(|(log, value)| *log += weight * value);
+                    for (row, values) in piece.zip(values.chunks(stride)) {
+                        let (weight, constant) = (rows.weights[row], rows.constants[row]);
+                        for (log, value) in logs.iter_mut().zip(values) {
+                            *log += weight * (value + constant);
+                        }
                     }
                 },
             );
@@ -257,7 +285,7 @@ impl ChainRule<'_> {
                 // Padding adds 0 even where the row that it copies is infinite.
                 *term = weight.if_above(0.0, weight * Lanes::of(simd, column, vector), 0.0);
             }
-            value += terms[0];
+            value += weight.mul_add(Lanes::of(simd, &rows.constants, vector), terms[0]);
             for (i, j) in small::lower_entries(size) {
                 let loading = Lanes::of(simd, &rows.loadings[i], vector);
                 hessian[i][j] += loading * terms[2] * Lanes::of(simd, &rows.loadings[j], vector);

@@ -3,7 +3,7 @@
 mod sites;
 
 use self::sites::{Site, Sites};
-use super::effects::{self, Effect, Source};
+use super::effects::{self, Effect, EffectSampler};
 use super::evaluation::{self, Prepared, likelihood_methods, unit_methods};
 use super::integral::StateSum;
 use super::small::inner_product;
@@ -110,13 +110,13 @@ impl SurveyModel {
         let states = parallel::map(sites.len(), |index| {
             let (record, mut sum): (Vec<f64>, _) =
                 (sites[index].record().collect(), StateSum::default());
-            let source: &mut Source<'_> = &mut |theta, _, emit| {
+            let sampler: &mut EffectSampler<'_> = &mut |theta, _, emit| {
                 if let Some(site) = Site::read(self, &record) {
                     site.sum(theta, &mut sum);
                     sum.emit(emit);
                 }
             };
-            Ok(effects::summarise(draws.view(), 1, level, source)?[0])
+            Ok(effects::summarise(draws.view(), 1, level, sampler)?[0])
         });
         states.into_iter().collect()
     }

@@ -12,7 +12,7 @@ use super::SurveyModel;
 use crate::math::derivatives::elementary::{Logistic, positive_part};
 use crate::math::derivatives::special::{log_choose, log_factorial};
 use crate::models::groups::evaluation::Prepared;
-use crate::models::groups::integral::{StateSum, Unsettled};
+use crate::models::groups::integral::{StateSum, Unconverged};
 use crate::models::groups::small::inner_product;
 use crate::{UnitSlice, Warning};
 
@@ -181,9 +181,9 @@ impl Prepared for Sites<'_> {
     }
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning> {
-        Unsettled::warnings((0..self.sites.len()).filter_map(|index| {
+        Unconverged::warnings((0..self.sites.len()).filter_map(|index| {
             self.value(index, theta);
-            self.sum.unsettled
+            self.sum.unconverged
         }))
     }
 }

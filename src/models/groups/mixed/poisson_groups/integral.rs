@@ -7,8 +7,8 @@ use std::f64::consts::TAU;
 use pulp::Simd;
 
 use crate::math::scalar::HALF_LN_TAU;
-use crate::models::groups::lanes::Lanes;
-use crate::models::groups::mixed::integrated::BOUNDED_ERROR;
+use crate::models::groups::tuning::BOUNDED_ERROR;
+use crate::models::lanes::Lanes;
 
 /// How far the error bound moves the effect off the real line. The integrand stops decaying at
 /// pi / 2, and up to here `-ln cos x <= x^2 / 2 + x^4 / 6`.
@@ -80,7 +80,7 @@ pub(super) fn integrate<S: Simd, const ORDER: usize>(
     let (growth, slope) = ((step * sd).exp(), count * sd - centre);
     let shrinkage = (zero + 1.0) / growth;
     // The sums of the terms times z^i r^j.
-    let (mut sums, mut doubt) = ([[zero; 3]; 3], zero);
+    let (mut sums, mut failures) = ([[zero; 3]; 3], zero);
     for (step, factor, mut offset, mut mean) in
         [(step, growth, zero, central_mean), (-step, shrinkage, -step, central_mean * shrinkage)]
     {
@@ -107,14 +107,14 @@ pub(super) fn integrate<S: Simd, const ORDER: usize>(
                 break;
             }
         }
-        doubt += unfinished;
+        failures += unfinished;
     }
     let total = sums[0][0];
     let height = centre * centre.mul_add(-0.5, count * sd) - central_mean - HALF_LN_TAU;
     // A total that is infinite or NaN makes this NaN.
     let log = (total * step).ln() + height + total * 0.0;
     if ORDER == 2 {
-        doubt += (central_mean * (sd * sd)).if_above(MAX_CANCELLATION, 1.0, 0.0);
+        failures += (central_mean * (sd * sd)).if_above(MAX_CANCELLATION, 1.0, 0.0);
     }
     let scale = (zero + 1.0) / total;
     for sum in sums.as_flattened_mut() {
@@ -122,7 +122,7 @@ pub(super) fn integrate<S: Simd, const ORDER: usize>(
     }
     let (residual, by_sd) = (sums[0][1], sums[1][1]);
     Integral {
-        log: doubt.if_above(0.0, f64::NAN, log),
+        log: failures.if_above(0.0, f64::NAN, log),
         gradient: [residual - count, by_sd],
         hessian: [
             sums[0][2] - residual * residual + residual - count,

@@ -18,7 +18,7 @@ use super::record::Shape;
 use crate::UnitSlice;
 use crate::math::simd::{add_scaled_with, dot_with};
 use crate::models::groups::covariance::{Point, Sums};
-use crate::models::groups::lanes::{Lanes, MAX_LANES, multiply, vectors_mut};
+use crate::models::lanes::{Lanes, MAX_LANES, multiply, vectors_mut};
 use crate::models::record::{DERIVED, HEADER, OFFSET, RESPONSE, WEIGHT};
 
 /// Outside these, a rate or an sd would overflow or lose its digits.
@@ -181,9 +181,9 @@ impl PoissonGroups {
         let excess: Vec<f64> =
             by_rate_twice.iter().zip(by_rate).map(|(twice, once)| twice - once).collect();
         let (mut by_row, mut weighted, mut by_group) = (shares, rates, excess.clone());
-        for (term, (column, own)) in self.rows.iter().skip(1).zip(means.iter()).enumerate() {
+        for (term, (column, term_means)) in self.rows.iter().skip(1).zip(means.iter()).enumerate() {
             multiply(simd, &mut by_row, column, &slopes);
-            multiply(simd, &mut weighted, own, weights);
+            multiply(simd, &mut weighted, term_means, weights);
             multiply(simd, &mut by_group, &weighted, &excess);
             for ((sum, column), other) in
                 sums.row(term).iter_mut().zip(self.rows.iter().skip(1)).zip(means.iter())
@@ -216,9 +216,9 @@ impl WithSimd for Kernel<'_> {
             }
             Results::Derivatives(..) => groups.integrate::<S, 2>(simd, point),
         };
-        let (mut value, mut own_weights) = (0.0, vec![0.0; groups.totals.len]);
+        let (mut value, mut member_weights) = (0.0, vec![0.0; groups.totals.len]);
         for ((&(index, _), &log), weight) in
-            groups.members.iter().zip(&at.logs).zip(&mut own_weights)
+            groups.members.iter().zip(&at.logs).zip(&mut member_weights)
         {
             match &mut results {
                 _ if !log.is_finite() => left.push(index),
@@ -229,7 +229,7 @@ impl WithSimd for Kernel<'_> {
             }
         }
         if let Results::Derivatives(_, sums) = results {
-            groups.add_derivatives(simd, at, &own_weights, sums);
+            groups.add_derivatives(simd, at, &member_weights, sums);
         }
         value
     }

@@ -5,10 +5,10 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::walk::{Accumulator, Block, Grid, NODES, Run};
+use super::walk::{Accumulator, Block, Grid, NODES, NodeBatch};
 use super::{LEADING, SmallGroups};
 use crate::models::groups::covariance::{Point, Sums};
-use crate::models::groups::lanes::{Lanes, MAX_LANES};
+use crate::models::lanes::{Lanes, MAX_LANES};
 
 /// Sums over one block's nodes, each term times the integrand.
 struct Moments<S: Simd> {
@@ -36,20 +36,20 @@ fn add_products<S: Simd>(sum: &mut Lanes<S>, left: &[Lanes<S>; NODES], right: &[
 
 impl<S: Simd> Accumulator<S> for Moments<S> {
     #[inline(always)]
-    fn add(&mut self, run: &Run<S>, odds: &[Lanes<S>], successes: Lanes<S>) {
+    fn add(&mut self, nodes: &NodeBatch<S>, odds: &[Lanes<S>], successes: Lanes<S>) {
         let mut scores = [successes; NODES];
         for ((&odds, sum), chances) in odds.iter().zip(&mut self.chances).zip(&mut self.current) {
             for node in 0..NODES {
-                let odds = odds * run.t[node];
+                let odds = odds * nodes.t[node];
                 chances[node] = odds / (odds + 1.0);
                 scores[node] = scores[node] - chances[node];
             }
-            add_products(sum, chances, &run.terms);
+            add_products(sum, chances, &nodes.terms);
         }
-        for (score, z) in scores.iter_mut().zip(run.z) {
+        for (score, z) in scores.iter_mut().zip(nodes.z) {
             *score = *score * z;
         }
-        add_products(&mut self.score, &scores, &run.terms);
+        add_products(&mut self.score, &scores, &nodes.terms);
         if !self.wants_hessian {
             return;
         }
@@ -58,19 +58,19 @@ impl<S: Simd> Accumulator<S> for Moments<S> {
             *square = *square * *square;
         }
         for (trial, (chances, crossed)) in self.current.iter().zip(&mut self.crossed).enumerate() {
-            let (mut weighted, mut factors) = (run.terms, scores);
+            let (mut weighted, mut factors) = (nodes.terms, scores);
             for node in 0..NODES {
-                let complement = (-chances[node] + 1.0) * run.z[node];
+                let complement = (-chances[node] + 1.0) * nodes.z[node];
                 weighted[node] = weighted[node] * chances[node];
                 factors[node] += complement;
-                squares[node] = (chances[node] * complement).mul_add(-run.z[node], squares[node]);
+                squares[node] = (chances[node] * complement).mul_add(-nodes.z[node], squares[node]);
             }
             add_products(crossed, &weighted, &factors);
             for (other, pair) in self.current[..=trial].iter().zip(&mut pairs) {
                 add_products(pair, &weighted, other);
             }
         }
-        add_products(&mut self.by_sd_twice, &squares, &run.terms);
+        add_products(&mut self.by_sd_twice, &squares, &nodes.terms);
     }
 }
 

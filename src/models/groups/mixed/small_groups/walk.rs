@@ -6,8 +6,8 @@ use pulp::Simd;
 
 use super::LEADING;
 use crate::math::scalar::HALF_LN_TAU;
-use crate::models::groups::lanes::Lanes;
-use crate::models::groups::mixed::integrated::BOUNDED_ERROR;
+use crate::models::groups::tuning::BOUNDED_ERROR;
+use crate::models::lanes::Lanes;
 
 /// How far the error bound moves the effect off the real line. The poles are at pi, and this is
 /// near the best distance for groups of every size.
@@ -51,7 +51,7 @@ impl Grid {
 }
 
 /// Some consecutive nodes.
-pub(super) struct Run<S: Simd> {
+pub(super) struct NodeBatch<S: Simd> {
     pub(super) z: [f64; NODES],
     /// `exp(sd z)`.
     pub(super) t: [f64; NODES],
@@ -61,14 +61,14 @@ pub(super) struct Run<S: Simd> {
 
 /// Sums something else over the nodes too.
 pub(super) trait Accumulator<S: Simd> {
-    fn add(&mut self, run: &Run<S>, odds: &[Lanes<S>], successes: Lanes<S>);
+    fn add(&mut self, nodes: &NodeBatch<S>, odds: &[Lanes<S>], successes: Lanes<S>);
 }
 
 pub(super) struct NoMoments;
 
 impl<S: Simd> Accumulator<S> for NoMoments {
     #[inline(always)]
-    fn add(&mut self, _: &Run<S>, _: &[Lanes<S>], _: Lanes<S>) {}
+    fn add(&mut self, _: &NodeBatch<S>, _: &[Lanes<S>], _: Lanes<S>) {}
 }
 
 pub(super) struct Block<'a, S: Simd> {
@@ -113,25 +113,25 @@ impl<S: Simd> Block<'_, S> {
             ),
         ] {
             loop {
-                let mut run = Run { z: [0.0; NODES], t: [0.0; NODES], terms: [one; NODES] };
+                let mut nodes = NodeBatch { z: [0.0; NODES], t: [0.0; NODES], terms: [one; NODES] };
                 for node in 0..NODES {
-                    (run.z[node], run.t[node], run.terms[node]) = (z, t, numerator);
+                    (nodes.z[node], nodes.t[node], nodes.terms[node]) = (z, t, numerator);
                     (z, t, numerator, ratio) =
                         (z + step, t * growth, numerator * ratio, ratio * grid.decay);
                 }
                 let mut products = [one; NODES];
                 for &odds in odds.iter() {
-                    for (product, t) in products.iter_mut().zip(run.t) {
+                    for (product, t) in products.iter_mut().zip(nodes.t) {
                         *product = product.mul_add(odds * t, *product);
                     }
                 }
-                for (term, product) in run.terms.iter_mut().zip(products) {
+                for (term, product) in nodes.terms.iter_mut().zip(products) {
                     *term = *term / product;
                 }
-                total += (run.terms[0] + run.terms[1]) + (run.terms[2] + run.terms[3]);
-                accumulator.add(&run, odds, successes);
+                total += (nodes.terms[0] + nodes.terms[1]) + (nodes.terms[2] + nodes.terms[3]);
+                accumulator.add(&nodes, odds, successes);
                 // The integrand is log-concave, so a negligible term is past the mode.
-                let unfinished = run.terms[NODES - 1].if_above(total * BOUNDED_ERROR, 1.0, 0.0);
+                let unfinished = nodes.terms[NODES - 1].if_above(total * BOUNDED_ERROR, 1.0, 0.0);
                 if unfinished.sum() == 0.0 || z.abs() > MAX_Z {
                     largest += products[NODES - 1] + unfinished * MAX_PRODUCT * 2.0;
                     break;
@@ -140,8 +140,8 @@ impl<S: Simd> Block<'_, S> {
         }
         let log = total.ln() + predictor(simd, self.totals, coefficients) + grid.log_weight;
         // A total that is infinite or NaN makes this NaN.
-        let room = -largest + total * 0.0;
-        (room.if_above(-MAX_PRODUCT, log, f64::NAN), total)
+        let checked = -largest + total * 0.0;
+        (checked.if_above(-MAX_PRODUCT, log, f64::NAN), total)
     }
 }
 

@@ -60,6 +60,19 @@ impl<S: Simd> Lanes<S> {
         Self(self.0, self.0.sqrt_f64s(self.1))
     }
 
+    /// `exp(-|self|)`.
+    #[inline(always)]
+    pub(super) fn exp_of_minus_abs(self) -> Self {
+        let negative = self.0.or_f64s(self.1, self.0.splat_f64s(-0.0));
+        Self(self.0, simd::exp_without_overflow_check(self.0, negative))
+    }
+
+    /// For values from 0 to 1.
+    #[inline(always)]
+    pub(super) fn ln_1p(self) -> Self {
+        Self(self.0, simd::ln_1p_of_fraction(self.0, self.1))
+    }
+
     /// For positive values that are finite and not subnormal.
     #[inline(always)]
     pub(super) fn ln(self) -> Self {
