@@ -18,11 +18,11 @@ fn wait<'a, D: ?Sized, S: Scope<'a>>(mut request: Request<'a, D, S>) {
 
 pub(super) fn all_reduce<T: Equivalence + Clone>(
     world: &SimpleCommunicator,
-    own: &[T],
+    local: &[T],
     operation: SystemOperation,
 ) -> Vec<T> {
-    let mut result = own.to_vec();
-    scope(|scope| wait(world.immediate_all_reduce_into(scope, own, &mut result[..], operation)));
+    let mut result = local.to_vec();
+    scope(|scope| wait(world.immediate_all_reduce_into(scope, local, &mut result[..], operation)));
     result
 }
 

@@ -38,10 +38,10 @@ impl<'c, L: Likelihood, T: Borrow<L::Batch> + Sync> Distributed<'c, L, T> {
 
     /// Sums over the ranks, and notes whose NaN is in the sum. It is not an error yet, because a
     /// search may have asked for an absurd point.
-    fn sum(&self, length: usize, own: Result<Vec<f64>>) -> Result<Vec<f64>> {
+    fn sum(&self, length: usize, local: Result<Vec<f64>>) -> Result<Vec<f64>> {
         let has_fault = |values: &Vec<f64>| values.iter().any(|&value| is_fault(value));
-        let is_at_fault = own.as_ref().is_ok_and(has_fault);
-        let sums = self.cluster.sum(length, own)?;
+        let is_at_fault = local.as_ref().is_ok_and(has_fault);
+        let sums = self.cluster.sum(length, local)?;
         if has_fault(&sums)
             && let Some(rank) = self.cluster.lowest_rank_where(is_at_fault)?
         {
@@ -64,8 +64,8 @@ impl<L: Likelihood, T: Borrow<L::Batch> + Sync> Likelihood for Distributed<'_, L
     }
 
     fn check(&self, batch: &Shard<T>) -> Result<()> {
-        let rows = batch.local().map_or(Ok(Some(0)), |own| {
-            self.model.check(own.borrow()).map(|()| self.model.rows(own.borrow()))
+        let rows = batch.local().map_or(Ok(Some(0)), |local| {
+            self.model.check(local.borrow()).map(|()| self.model.rows(local.borrow()))
         });
         let sums = self
             .cluster
@@ -83,13 +83,13 @@ impl<L: Likelihood, T: Borrow<L::Batch> + Sync> Likelihood for Distributed<'_, L
         points: ArrayView2<'_, f64>,
         batch: &Shard<T>,
     ) -> Result<Array1<f64>> {
-        let own = match batch.local() {
-            Some(own) => {
-                self.model.log_likelihood_many(points, own.borrow()).map(|values| values.to_vec())
+        let local = match batch.local() {
+            Some(local) => {
+                self.model.log_likelihood_many(points, local.borrow()).map(|values| values.to_vec())
             }
             None => Ok(vec![0.0; points.nrows()]),
         };
-        Ok(self.sum(points.nrows(), own)?.into())
+        Ok(self.sum(points.nrows(), local)?.into())
     }
 
     fn gradient(&self, theta: &[f64], batch: &Shard<T>, gradient: &mut [f64]) -> Option<f64> {
@@ -111,14 +111,14 @@ impl<L: Likelihood, T: Borrow<L::Batch> + Sync> Likelihood for Distributed<'_, L
         let blank = |count: f64| {
             (1..=length).map(|place| if place == length { count } else { 0.0 }).collect()
         };
-        let own = batch.local().map_or(Ok(blank(0.0)), |own| {
-            let found = self.model.gradient_many(points, own.borrow())?;
+        let local = batch.local().map_or(Ok(blank(0.0)), |local| {
+            let found = self.model.gradient_many(points, local.borrow())?;
             Ok(found.map_or_else(
                 || blank(1.0),
                 |(values, slopes)| values.iter().chain(&slopes).chain(&[0.0]).copied().collect(),
             ))
         });
-        let mut sums = self.sum(length, own)?;
+        let mut sums = self.sum(length, local)?;
         Ok((sums.pop() == Some(0.0)).then(|| {
             let slopes = Array2::from_shape_vec(points.dim(), sums.split_off(points.nrows()));
             (sums.into(), slopes.expect("the length was checked"))

@@ -16,7 +16,7 @@ impl Cluster {
     /// error, or failed to resume or to merge.
     pub fn merge<L: Likelihood>(
         &self,
-        own: Result<RecursiveSampler<L>>,
+        local: Result<RecursiveSampler<L>>,
         resume: impl Fn(Checkpoint) -> Result<RecursiveSampler<L>>,
     ) -> Result<RecursiveSampler<L>> {
         let unpack = |bytes: Vec<u8>| resume(Checkpoint::read(&bytes[..])?);
@@ -24,7 +24,7 @@ impl Cluster {
             let mut bytes = Vec::new();
             sampler.checkpoint().write(&mut bytes).map(|()| bytes)
         };
-        let merged = self.reduce(own.and_then(pack), |lower, upper| {
+        let merged = self.reduce(local.and_then(pack), |lower, upper| {
             let mut sampler = unpack(lower)?;
             sampler.merge(&unpack(upper)?)?;
             pack(sampler)
@@ -42,10 +42,10 @@ impl Cluster {
     /// error or failed to combine.
     pub fn reduce(
         &self,
-        own: Result<Vec<u8>>,
+        local: Result<Vec<u8>>,
         mut combine: impl FnMut(Vec<u8>, Vec<u8>) -> Result<Vec<u8>>,
     ) -> Result<Vec<u8>> {
-        let (rank, mut part, mut distance) = (self.rank(), self.agree(own)?, 1);
+        let (rank, mut part, mut distance) = (self.rank(), self.agree(local)?, 1);
         while distance < self.size() {
             let mut combined = Ok(());
             if rank % (2 * distance) == distance {
@@ -61,10 +61,10 @@ impl Cluster {
         Ok(part)
     }
 
-    /// This rank's own value, if no rank has failed.
-    fn agree<T>(&self, own: Result<T>) -> Result<T> {
+    /// This rank's value, if no rank has failed.
+    pub(crate) fn agree<T>(&self, local: Result<T>) -> Result<T> {
         let mut value = None;
-        let outcome = own.map(|own| value = Some(own));
+        let outcome = local.map(|local| value = Some(local));
         self.sum(0, outcome.map(|()| Vec::new()))?;
         Ok(value.expect("a failure here is an error on every rank"))
     }

@@ -109,12 +109,12 @@ impl Cluster {
     ///
     /// # Errors
     /// [`Error::OnRank`], the same on all ranks, if any of them passed an error.
-    pub fn share(&self, own: Result<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
+    pub fn share(&self, local: Result<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
         let mut bytes = Vec::new();
         let lengths = self.sum(
             self.size,
-            own.map(|own| {
-                bytes = own;
+            local.map(|local| {
+                bytes = local;
                 (0..self.size)
                     .map(|rank| f64::from(rank == self.rank && !bytes.is_empty()))
                     .collect()
@@ -134,15 +134,15 @@ impl Cluster {
 
     /// Adds up `length` numbers from every rank. One more number says whether any has failed, so
     /// success costs a single exchange.
-    pub(super) fn sum(&self, length: usize, own: Result<Vec<f64>>) -> Result<Vec<f64>> {
-        let own = own.and_then(|values| match values.len() {
+    pub(super) fn sum(&self, length: usize, local: Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let local = local.and_then(|values| match values.len() {
             found if found == length => Ok(values),
             found => {
                 Err(Error::invalid_argument("the number of values from the model", found, length))
             }
         });
-        let failure = own.as_ref().err().map(Error::to_string);
-        let mut values = own.unwrap_or_else(|_| vec![0.0; length]);
+        let failure = local.as_ref().err().map(Error::to_string);
+        let mut values = local.unwrap_or_else(|_| vec![0.0; length]);
         values.push(f64::from(failure.is_some()));
         let mut sums = self.with(|world| all_reduce(world, &values, SystemOperation::sum()))?;
         if sums.pop() == Some(0.0) {
@@ -155,9 +155,9 @@ impl Cluster {
     }
 
     pub(super) fn lowest_rank_where(&self, holds: bool) -> Result<Option<usize>> {
-        let own = if holds { self.rank } else { self.size } as u64;
+        let local = if holds { self.rank } else { self.size } as u64;
         let lowest =
-            self.with(|world| all_reduce(world, &[own], SystemOperation::min()))?[0] as usize;
+            self.with(|world| all_reduce(world, &[local], SystemOperation::min()))?[0] as usize;
         Ok((lowest < self.size).then_some(lowest))
     }
 

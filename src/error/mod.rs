@@ -4,6 +4,8 @@
 pub(crate) mod formula;
 #[cfg(feature = "io")]
 pub(crate) mod read;
+#[cfg(feature = "io")]
+pub(crate) mod setting;
 
 use std::fmt::Display;
 use std::path::{Path, PathBuf};

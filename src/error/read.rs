@@ -2,15 +2,16 @@
 
 use std::fmt;
 
+use super::setting::hint;
 use crate::Error;
 
 /// A problem in a file, with its place. It arrives as an [`Error::Read`].
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct ReadError {
-    /// The file's path, or the name given to a reader.
+    /// The file's path, or the name given to another table.
     pub file: String,
-    /// The line, counted from 1; in a Parquet file, the row.
+    /// The line, counted from 1; in a Parquet file or a table of typed columns, the row.
     pub line: Option<u64>,
     /// The column's name.
     pub column: Option<String>,
@@ -55,7 +56,7 @@ pub enum Problem {
     },
     /// A cell is empty or marked as missing.
     #[error(
-        "the value is missing ({value:?}); fill it in, or drop such rows (drop_missing, --drop-missing)"
+        "the value is missing ({value:?}); fill it in, or drop such rows {}", hint("drop_missing", &[])
     )]
     #[non_exhaustive]
     Missing {
@@ -64,8 +65,8 @@ pub enum Problem {
     },
     /// A cell in a numeric column is no finite number.
     #[error(
-        "{value:?} is not a finite number; mend it, list it as missing (missing, --missing), or, \
-         if the column holds categories, declare them (levels, --levels COLUMN=A,B)"
+        "{value:?} is not a finite number; mend it, list it as missing {}, or, \
+         if the column holds categories, declare them {}", hint("missing", &[]), hint("levels", &[])
     )]
     #[non_exhaustive]
     NotANumber {
@@ -75,7 +76,7 @@ pub enum Problem {
     /// A number's point or comma could be a decimal mark or a thousands separator.
     #[error(
         "{value:?} is ambiguous: its mark may be a decimal mark or a thousands separator; use one \
-         decimal mark throughout, and name it (decimal_mark, --decimal . or --decimal ,)"
+         decimal mark throughout, and name it {}", hint("decimal_mark", &[".", ","])
     )]
     #[non_exhaustive]
     AmbiguousNumber {
@@ -84,7 +85,7 @@ pub enum Problem {
     },
     /// A category was neither declared nor in the first batch.
     #[error(
-        "the level {value:?} is not among {known}; declare all the levels (levels, --levels COLUMN=A,B)"
+        "the level {value:?} is not among {known}; declare all the levels {}", hint("levels", &[])
     )]
     #[non_exhaustive]
     NewLevel {
@@ -95,7 +96,7 @@ pub enum Problem {
     },
     /// A text column does not look like categories.
     #[error(
-        "is text, but {reason}; leave it out of the predictors, or declare its levels (levels, --levels COLUMN=A,B)"
+        "is text, but {reason}; leave it out of the predictors, or declare its levels {}", hint("levels", &[])
     )]
     #[non_exhaustive]
     UnclearLevels {
@@ -142,7 +143,7 @@ pub enum Problem {
     /// A line may be a row or a line of totals.
     #[error(
         "{label:?} may mark totals or a category: {reason}; delete lines of totals, or declare the \
-         category (levels, --levels COLUMN=A,B)"
+         category {}", hint("levels", &[])
     )]
     #[non_exhaustive]
     UnclearTotals {
@@ -165,7 +166,7 @@ pub enum Problem {
     /// A response has a class that the model lacks.
     #[error(
         "the class {value:?} is not among {known}, and a class cannot be added once rows are taken; \
-         declare all the classes (levels, --levels COLUMN=A,B)"
+         declare all the classes {}", hint("levels", &[])
     )]
     #[non_exhaustive]
     NewClass {
@@ -228,9 +229,9 @@ impl Problem {
         Self::Unreadable { reason: reason.into() }
     }
 
-    /// This problem in `source`, at no particular place yet.
-    pub(crate) fn within(self, source: &str) -> ReadError {
-        ReadError { file: source.to_owned(), line: None, column: None, problem: self }
+    /// This problem in `table`, at no particular place yet.
+    pub(crate) fn within(self, table: &str) -> ReadError {
+        ReadError { file: table.to_owned(), line: None, column: None, problem: self }
     }
 }
 

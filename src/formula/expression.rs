@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::frame::{Frame, Inputs};
 use super::syntax::{Mistake, Node, Operator, Syntax};
+use crate::error::setting::hint;
 use crate::io::table::{Kind, normalise};
 
 type Unary = fn(f64) -> f64;
@@ -142,7 +143,7 @@ impl Expression {
             Self::Constant(value) => vec![*value; frame.len()].into(),
             Self::HasLabel(input, label) => {
                 let categories = frame.categories(*input);
-                let is_it: Vec<bool> = categories.labels.iter().map(|own| own == label).collect();
+                let is_it: Vec<bool> = categories.labels.iter().map(|text| text == label).collect();
                 let value =
                     |code: &u32| is_it.get(*code as usize).map_or(f64::NAN, |&is| is.into());
                 categories.codes.iter().map(value).collect()
@@ -215,10 +216,10 @@ fn advice_on_function(name: &str) -> String {
         "cut" => {
             "is not supported; write steps, as in I(x > 10) + I(x > 20), or factor(floor(x / 10))"
         }
-        "relevel" | "ordered" | "C" => {
-            "is not supported; write factor(x), and declare its levels with the baseline first \
-             (levels, --levels COLUMN=A,B)"
-        }
+        "relevel" | "ordered" | "C" => &format!(
+            "is not supported; write factor(x), and declare its levels with the baseline first {}",
+            hint("levels", &[])
+        ),
         "interaction" => "is not supported; write a:b",
         "ln" => "is written log()",
         "factor" | "as.factor" => "is no number, so it cannot go here",

@@ -10,14 +10,14 @@ use crate::io::table::{Block, Column, Kind, Labels};
 
 /// A column to read. One column is two inputs if it is read both as numbers and as text.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub(super) struct Input {
+pub(super) struct InputColumn {
     pub(super) name: String,
     /// `None` if the table decides.
     pub(super) kind: Option<Kind>,
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Inputs(pub(super) Vec<Input>);
+pub(super) struct Inputs(pub(super) Vec<InputColumn>);
 
 impl Inputs {
     pub(super) fn find(&self, name: &str, kind: Option<Kind>) -> Option<usize> {
@@ -27,7 +27,7 @@ impl Inputs {
     /// The input's index, whether it is new or not.
     pub(super) fn add(&mut self, name: &str, kind: Option<Kind>) -> usize {
         self.find(name, kind).unwrap_or_else(|| {
-            self.0.push(Input { name: name.to_owned(), kind });
+            self.0.push(InputColumn { name: name.to_owned(), kind });
             self.0.len() - 1
         })
     }
@@ -36,20 +36,21 @@ impl Inputs {
 /// The file and line of each row.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Places {
-    pub(super) sources: Vec<Arc<str>>,
-    /// An index into `sources` for each row; empty if all are from the first.
-    pub(super) files: Vec<u32>,
+    pub(super) tables: Vec<Arc<str>>,
+    /// An index into `tables` for each row; empty if all are from the first.
+    pub(super) table_indices: Vec<u32>,
     pub(super) lines: Vec<u64>,
 }
 
 impl Places {
-    pub(super) fn source(&self, row: usize) -> &str {
-        let file = self.files.get(row).map_or(0, |&file| file as usize);
-        self.sources.get(file).map_or("", |source| source)
+    pub(super) fn table(&self, row: usize) -> &str {
+        let table_index =
+            self.table_indices.get(row).map_or(0, |&table_index| table_index as usize);
+        self.tables.get(table_index).map_or("", |table| table)
     }
 
     pub(super) fn error(&self, problem: Problem, row: usize, column: &str) -> Error {
-        problem.within(self.source(row)).on_line(self.lines[row]).in_column(column).into()
+        problem.within(self.table(row)).on_line(self.lines[row]).in_column(column).into()
     }
 }
 
@@ -62,7 +63,7 @@ pub(super) struct Categories<'a> {
 
 impl Categories<'_> {
     pub(super) fn first_row(&self, code: usize) -> usize {
-        self.codes.iter().position(|&own| own as usize == code).unwrap_or(0)
+        self.codes.iter().position(|&found| found as usize == code).unwrap_or(0)
     }
 }
 
@@ -77,13 +78,14 @@ pub(crate) struct Frame {
 
 impl Frame {
     /// The block's columns after the first `inputs` name its groups.
-    pub(super) fn new(mut block: Block, source: &str, inputs: usize) -> Self {
+    pub(super) fn new(mut block: Block, table: &str, inputs: usize) -> Self {
         let parts = block.columns.split_off(inputs.min(block.columns.len()));
         let parts = parts.into_iter().filter_map(|column| match column {
             Column::Text(labels) => Some(without_zero_decimals(labels)),
             Column::Numbers(_) => None,
         });
-        let places = Places { sources: vec![source.into()], files: Vec::new(), lines: block.lines };
+        let places =
+            Places { tables: vec![table.into()], table_indices: Vec::new(), lines: block.lines };
         Self { columns: block.columns, groups: parts.reduce(|a, b| combined(&a, &b)), places }
     }
 

@@ -10,13 +10,14 @@ mod syntax;
 mod terms;
 #[cfg(test)]
 mod tests;
+mod tuning;
 mod variable;
 
 use std::fmt;
 use std::str::FromStr;
 
 pub use crate::error::formula::FormulaError;
-pub(crate) use design::{Batch, Design, NewBatch, NewRows, Recoding};
+pub(crate) use design::{Batch, Design, PredictionBatch, PredictionRows, Recoding};
 pub(crate) use frame::{Frame, Places};
 pub(crate) use grouping::{Joiner, Regrouped, Regrouper, SeenGroups};
 pub(crate) use specification::{Outcome, Specification};

@@ -60,7 +60,9 @@ impl Specification {
         let mut respell = |node: &mut Node| {
             match &node.syntax {
                 Syntax::Column(name) => node.syntax = Syntax::Column(spellings.of(name)?),
-                Syntax::Constant(name, _) if spellings.header().iter().any(|own| own == name) => {
+                Syntax::Constant(name, _)
+                    if spellings.header().iter().any(|column| column == name) =>
+                {
                     node.syntax = Syntax::Column(spellings.of(name)?);
                 }
                 Syntax::Dot if table.is_none() => {

@@ -6,7 +6,7 @@ use super::expression::Expression;
 use super::frame::Inputs;
 use super::syntax::{Mistake, Node, Operator, Syntax, Tree};
 use super::terms::{Expansion, Term};
-use super::variable::{Source, Variable, factor_argument};
+use super::variable::{Definition, Variable, factor_argument};
 use super::{Formula, Outcome, Specification};
 use crate::io::table::Kind;
 use crate::models::groups::MixedModel;
@@ -100,7 +100,7 @@ impl Builder<'_> {
     fn column(&mut self, name: &Option<String>) -> Option<Variable> {
         let name = name.clone()?;
         let input = self.inputs.add(&name, Some(Kind::Number));
-        Some(Variable { name, source: Source::Number(Expression::Input(input)) })
+        Some(Variable { name, definition: Definition::Number(Expression::Input(input)) })
     }
 
     fn variable(&mut self, node: &Node) -> Result<Variable, Mistake> {
@@ -135,8 +135,12 @@ impl Builder<'_> {
             let response = number(successes)?;
             let [a, b] =
                 [successes, failures].map(|part| Expression::compile(part, &mut self.inputs));
-            let source = Source::Number(a?.with(|a, b| a + b, b?));
-            set(trials, Variable { name: format!("{successes} + {failures}"), source }, "trials")?;
+            let definition = Definition::Number(a?.with(|a, b| a + b, b?));
+            set(
+                trials,
+                Variable { name: format!("{successes} + {failures}"), definition },
+                "trials",
+            )?;
             response
         } else if let Some([time, has_happened]) = node.call_of(&["Surv"]) {
             let response = number(time)?;
@@ -172,7 +176,7 @@ impl Builder<'_> {
             Ok(self.variables.len() - 1)
         };
         let terms = expansion.terms.iter().map(|term| {
-            term.iter().map(|&own| index_of(&expansion.variables[own])).collect::<Result<Term, _>>()
+            term.iter().map(|&at| index_of(&expansion.variables[at])).collect::<Result<Term, _>>()
         });
         Ok(Terms {
             terms: terms.collect::<Result<_, _>>()?,

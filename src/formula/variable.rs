@@ -6,6 +6,7 @@ use super::expression::Expression;
 use super::frame::{Categories, Dictionary, Frame, Inputs};
 use super::syntax::{Mistake, Node, Syntax};
 use crate::Result;
+use crate::error::setting::hint;
 use crate::io::Problem;
 use crate::io::table::{Kind, Labels};
 
@@ -13,11 +14,11 @@ use crate::io::table::{Kind, Labels};
 pub(super) struct Variable {
     /// As the parameters' names show it.
     pub(super) name: String,
-    pub(super) source: Source,
+    pub(super) definition: Definition,
 }
 
 #[derive(Debug, Clone)]
-pub(super) enum Source {
+pub(super) enum Definition {
     Number(Expression),
     /// A column by itself: numbers or categories, as the table has it.
     Column(usize),
@@ -31,18 +32,21 @@ pub(super) enum Source {
 
 impl Variable {
     pub(super) fn number(node: &Node, inputs: &mut Inputs) -> Result<Self, Mistake> {
-        Ok(Self { name: node.name(), source: Source::Number(Expression::compile(node, inputs)?) })
+        Ok(Self {
+            name: node.name(),
+            definition: Definition::Number(Expression::compile(node, inputs)?),
+        })
     }
 
     /// Categories, whatever the column holds.
     pub(super) fn factor(node: &Node, inputs: &mut Inputs) -> Result<Self, Mistake> {
         let inner = factor_argument(node)?.unwrap_or(node).bare();
-        let source = match &inner.syntax {
-            Syntax::Column(name) => Source::Factor(inputs.add(name, Some(Kind::Text))),
-            _ if is_logical(inner) => Source::Logical(Expression::compile(inner, inputs)?),
-            _ => Source::ComputedFactor(Expression::compile(inner, inputs)?),
+        let definition = match &inner.syntax {
+            Syntax::Column(name) => Definition::Factor(inputs.add(name, Some(Kind::Text))),
+            _ if is_logical(inner) => Definition::Logical(Expression::compile(inner, inputs)?),
+            _ => Definition::ComputedFactor(Expression::compile(inner, inputs)?),
         };
-        Ok(Self { name: node.name(), source })
+        Ok(Self { name: node.name(), definition })
     }
 
     /// Numbers or categories, as in a term. A column with declared levels is text.
@@ -50,7 +54,7 @@ impl Variable {
         match &node.syntax {
             Syntax::Column(name) => {
                 let input = inputs.add(name, has_levels.then_some(Kind::Text));
-                Ok(Self { name: name.clone(), source: Source::Column(input) })
+                Ok(Self { name: name.clone(), definition: Definition::Column(input) })
             }
             _ if factor_argument(node)?.is_some() || is_logical(node) => Self::factor(node, inputs),
             _ => Self::number(node, inputs),
@@ -59,11 +63,11 @@ impl Variable {
 
     /// The inputs that it reads, in order, each once.
     pub(super) fn inputs(&self) -> Vec<usize> {
-        let mut inputs = match &self.source {
-            Source::Column(input) | Source::Factor(input) => vec![*input],
-            Source::Number(own) | Source::ComputedFactor(own) | Source::Logical(own) => {
-                own.inputs()
-            }
+        let mut inputs = match &self.definition {
+            Definition::Column(input) | Definition::Factor(input) => vec![*input],
+            Definition::Number(expression)
+            | Definition::ComputedFactor(expression)
+            | Definition::Logical(expression) => expression.inputs(),
         };
         let mut seen = std::collections::HashSet::new();
         inputs.retain(|input| seen.insert(*input));
@@ -72,8 +76,8 @@ impl Variable {
 
     /// Its input, if it is a column by itself or in `factor()`.
     pub(super) fn plain_input(&self) -> Option<usize> {
-        match self.source {
-            Source::Column(input) | Source::Factor(input) => Some(input),
+        match self.definition {
+            Definition::Column(input) | Definition::Factor(input) => Some(input),
             _ => None,
         }
     }
@@ -85,11 +89,11 @@ impl Variable {
 
     /// Its value in each row, finite or not.
     pub(super) fn values<'a>(&self, frame: &'a Frame) -> Cow<'a, [f64]> {
-        match &self.source {
-            Source::Column(input) | Source::Factor(input) => frame.numbers(*input),
-            Source::Number(own) | Source::ComputedFactor(own) | Source::Logical(own) => {
-                own.evaluate(frame)
-            }
+        match &self.definition {
+            Definition::Column(input) | Definition::Factor(input) => frame.numbers(*input),
+            Definition::Number(expression)
+            | Definition::ComputedFactor(expression)
+            | Definition::Logical(expression) => expression.evaluate(frame),
         }
     }
 
@@ -126,15 +130,15 @@ impl Variable {
         inputs: &Inputs,
         is_allowed: &dyn Fn(usize, f64) -> bool,
     ) -> Result<Categories<'a>> {
-        let label: fn(f64) -> String = match &self.source {
-            Source::Column(input) => return Ok(frame.categories(*input)),
-            Source::Factor(input) => {
+        let label: fn(f64) -> String = match &self.definition {
+            Definition::Column(input) => return Ok(frame.categories(*input)),
+            Definition::Factor(input) => {
                 let Categories { codes, labels } = frame.categories(*input);
                 let labels = labels.iter().map(|label| self.level_of(label)).collect();
                 return Ok(Categories { codes, labels });
             }
-            Source::Logical(_) => |value| LOGICAL_LEVELS[usize::from(value != 0.0)].to_owned(),
-            Source::ComputedFactor(_) | Source::Number(_) => number_label,
+            Definition::Logical(_) => |value| LOGICAL_LEVELS[usize::from(value != 0.0)].to_owned(),
+            Definition::ComputedFactor(_) | Definition::Number(_) => number_label,
         };
         let (mut dictionary, mut codes) = (Dictionary::default(), std::collections::HashMap::new());
         let mut code = |value: f64| match value.is_finite() {
@@ -151,7 +155,9 @@ impl Variable {
         let is_exact = text.bytes().filter(u8::is_ascii_digit).count() <= SIGNIFICANT_DIGITS;
         match text.parse::<f64>() {
             Ok(value)
-                if matches!(self.source, Source::Factor(_)) && is_exact && value.is_finite() =>
+                if matches!(self.definition, Definition::Factor(_))
+                    && is_exact
+                    && value.is_finite() =>
             {
                 number_label(value)
             }
@@ -183,7 +189,10 @@ pub(super) fn factor_argument(node: &Node) -> Result<Option<&Node>, Mistake> {
         Some([inner]) => Ok(Some(inner)),
         Some(_) => Err(Mistake::at(
             &node.span,
-            "factor() takes one argument; declare the levels apart (levels, --levels COLUMN=A,B)",
+            format!(
+                "factor() takes one argument; declare the levels apart {}",
+                hint("levels", &[])
+            ),
         )),
     }
 }

@@ -1,4 +1,7 @@
 //! Reads the next batches while the current one is being evaluated.
+//!
+//! A user's iterator may block, so it gets a thread. A fit reads only what does not block, and does
+//! so on the pool, where it competes for no core: see `regression::sources::ahead`.
 
 use std::sync::mpsc::sync_channel;
 

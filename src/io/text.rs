@@ -14,11 +14,11 @@ pub(super) const MAX_LINE_BYTES: usize = 16 << 20;
 pub(super) const BUFFER_BYTES: usize = 64 << 10;
 pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
 
-pub(super) type Input<'a> = Box<dyn Read + Send + 'a>;
+pub(super) type ByteStream<'a> = Box<dyn Read + Send + 'a>;
 
 /// Unpacked, decoded text whose every line ends in one `\n`, the last included.
 pub(super) struct Text<'a> {
-    input: Input<'a>,
+    input: ByteStream<'a>,
     after_return: bool,
     /// The bytes since the last line end.
     line_bytes: usize,
@@ -27,7 +27,7 @@ pub(super) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub(super) fn new(input: Input<'a>) -> Result<BufReader<Self>, Problem> {
+    pub(super) fn new(input: ByteStream<'a>) -> Result<BufReader<Self>, Problem> {
         match Packed::stream(input).unpack()? {
             Contents::Text(input) => Self::decoding(input, None),
             Contents::Parquet(_) => Err(Problem::unreadable("it is a Parquet file, not CSV")),
@@ -36,7 +36,7 @@ impl<'a> Text<'a> {
 
     /// The text of unpacked bytes. A byte-order mark overrides the `named` encoding.
     pub(super) fn decoding(
-        input: Input<'a>,
+        input: ByteStream<'a>,
         named: Option<&'static Encoding>,
     ) -> Result<BufReader<Self>, Problem> {
         let (start, input) = peek(input)?;

@@ -58,8 +58,8 @@ pub(super) fn figure(figure: &Figure) -> Drawn<String> {
     let centred = TextStyle::from((FONT, 21)).pos(Pos::new(HPos::Center, VPos::Center));
     root.draw_text(&plain(&figure.title), &centred, (width as i32 / 2, TITLE_HEIGHT as i32 / 2))?;
     let (grid, legend) = root.split_vertically(TITLE_HEIGHT).1.split_vertically(grid_height);
-    for (area, own) in grid.split_evenly((rows, columns)).into_iter().zip(&figure.panels) {
-        panel(&area, own, &labels)?;
+    for (area, contents) in grid.split_evenly((rows, columns)).into_iter().zip(&figure.panels) {
+        panel(&area, contents, &labels)?;
     }
     let left = TextStyle::from((FONT, 16)).pos(Pos::new(HPos::Left, VPos::Center));
     for (label, (x, y)) in labels.iter().zip(places) {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::model::Model;
 use super::state::float;
 use crate::Units;
+use crate::error::setting::setting_to;
 use crate::models::RegressionBatch;
 use crate::models::record::{HEADER, OFFSET, RESPONSE, WEIGHT};
 
@@ -54,8 +55,7 @@ impl Dispersion {
         is_plain.then(|| {
             format!(
                 "the counts are overdispersed: they vary {ratio:.1} times as much as Poisson counts, \
-                 so these intervals are about {:.1} times too narrow; use --family negative-binomial",
-                ratio.sqrt()
+                 so these intervals are about {:.1} times too narrow; use {}", ratio.sqrt(), setting_to("family", &["negative-binomial"])
             )
         })
     }

@@ -1,6 +1,7 @@
 //! Why tables, or a saved state, do not suit a fit.
 
 use crate::Error;
+use crate::error::setting::{hint, setting_to};
 
 /// Why tables, or a saved state, do not suit a fit. It arrives inside an [`Error::External`].
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
@@ -20,8 +21,8 @@ pub enum FitError {
     },
     /// A fit was resumed with another model.
     #[error(
-        "{state}: {setting} has changed since the checkpoint was written ({saved}, now {given}); \
-         repeat it, or use a new checkpoint"
+        "{state}: {} has changed since the checkpoint was written ({saved}, now {given}); \
+         repeat it, or use a new checkpoint", respelt(.setting)
     )]
     #[non_exhaustive]
     SettingChanged {
@@ -51,7 +52,7 @@ pub enum FitError {
     /// A fit was resumed without a file that it took.
     #[error(
         "the checkpoint has taken rows from {file}, which is no longer given; give it again, add \
-         other files with `spprb update`, or use a new checkpoint"
+         other files with {}, or use a new checkpoint", setting_to("update", &[])
     )]
     #[non_exhaustive]
     FileNotGiven {
@@ -62,7 +63,7 @@ pub enum FitError {
     #[error(
         "{file} looks like an edited or shortened copy of {earlier}, whose {rows} rows were taken \
          earlier and cannot be taken back; restore it, fit all the files again, or, if its rows \
-         are new after all, say so (as_new, --as-new)"
+         are new after all, say so {}", hint("as_new", &[])
     )]
     #[non_exhaustive]
     EditedCopy {
@@ -76,7 +77,7 @@ pub enum FitError {
     /// A file continues one that was taken, with the rows of another.
     #[error(
         "{file}, line {line}: from here it repeats {earlier}, which was taken earlier; give only the \
-         new rows, or, if these are new after all, say so (as_new, --as-new)"
+         new rows, or, if these are new after all, say so {}", hint("as_new", &[])
     )]
     #[non_exhaustive]
     RepeatedRows {
@@ -101,11 +102,11 @@ pub enum FitError {
     },
     /// Two fits are of different models.
     #[error(
-        "cannot merge fits of different models: {setting} is {own} in one and {other} in another"
+        "cannot merge fits of different models: {} is {own} in one and {other} in another", respelt(.setting)
     )]
     #[non_exhaustive]
     OtherModel {
-        /// The setting that differs.
+        /// The setting that differs, as the command names it.
         setting: String,
         /// Its value in one fit.
         own: String,
@@ -114,9 +115,12 @@ pub enum FitError {
     },
     /// A fit has its prior mixed in with its data.
     #[error(
-        "cannot merge a fit that was made without kept rows (--keep-rows 0, --proposal, \
-         --start-from, or the first release), because its prior would count twice; fit its files \
-         again with kept rows, or add them with `spprb update`"
+        "cannot merge a fit that was made without kept rows ({}, {}, {}, or the first release), \
+         because its prior would count twice; fit its files again with kept rows, or add them with {}",
+        setting_to("keep_rows", &["0"]),
+        setting_to("proposal", &[]),
+        setting_to("start_from", &[]),
+        setting_to("update", &[])
     )]
     NotMergeable,
     /// The work needs rows that were taken earlier.
@@ -130,6 +134,11 @@ pub enum FitError {
         /// What has become of it.
         problem: String,
     },
+}
+
+/// A setting that a state stores under the command's flag.
+fn respelt(flag: &str) -> String {
+    setting_to(&flag.trim_start_matches('-').replace('-', "_"), &[])
 }
 
 impl From<FitError> for Error {

@@ -1,54 +1,66 @@
-//! A sampler, with the model and the note that belong to it. Each change keeps the three in step.
+//! A sampler, with its model and its metadata. Each change keeps the three in step.
 
 use std::borrow::Cow;
-use std::path::Path;
+use std::fmt::Display;
 
 use super::FitError;
 use super::model::{Model, StoredFamily};
-use super::options::Run;
+use super::options::Context;
 use super::priors::{WeakSds, prior};
 use super::sampler::{self, Sampler};
 use super::scales::Scales;
-use super::state::Note;
+use super::state::Metadata;
 use crate::formula::{Batch, Design, Frame};
 use crate::models::RegressionBatch;
 use crate::{Checkpoint, Result};
 
 #[derive(Clone)]
 pub(super) struct Estimate {
-    pub(super) note: Note,
+    pub(super) meta: Metadata,
     pub(super) model: Model,
     pub(super) sampler: Sampler,
 }
 
 impl Estimate {
-    /// From a note whose design has started, and the first rows.
-    pub(super) fn start(mut note: Note, first: Frame, run: &Run) -> Result<Self> {
-        let model = Model::new(note.settings.family, &note.design)?;
-        let batch = model.batch(&note.design, first)?;
-        note.start(&model, &batch)?;
-        let sampler = sampler::start(&note, &model, &batch.rows, run)?;
-        let mut estimate = Self { note, model, sampler };
+    /// From metadata whose design has started, and the first rows.
+    pub(super) fn start(mut meta: Metadata, first: Frame, context: &Context) -> Result<Self> {
+        let model = Model::new(meta.settings.family, &meta.design)?;
+        let batch = model.batch(&meta.design, first)?;
+        meta.start(&model, &batch)?;
+        let sampler = sampler::start(&meta, &model, &batch.rows, context)?;
+        let mut estimate = Self { meta, model, sampler };
         estimate.observe(&batch.rows);
         Ok(estimate)
     }
 
-    /// `source` names the checkpoint in errors.
-    pub(super) fn restore(checkpoint: Checkpoint, source: &Path, run: &Run) -> Result<Self> {
-        let state = source.display().to_string();
-        let note =
-            Note::of(&checkpoint).map_err(|problem| FitError::UnusableState { state, problem })?;
-        let model = Model::new(note.settings.family, &note.design)?;
-        let sampler = sampler::resume(&note, &model, checkpoint, run)?;
-        Ok(Self { note, model, sampler })
+    /// `name` is for errors.
+    pub(super) fn restore(
+        checkpoint: Checkpoint,
+        name: impl Display,
+        context: &Context,
+    ) -> Result<Self> {
+        let state = name.to_string();
+        let meta = Metadata::of(&checkpoint)
+            .map_err(|problem| FitError::UnusableState { state, problem })?;
+        let model = Model::new(meta.settings.family, &meta.design)?;
+        let sampler = sampler::resume(&meta, &model, checkpoint, context)?;
+        Ok(Self { meta, model, sampler })
+    }
+
+    pub(super) fn from_bytes(bytes: &[u8], name: &str, context: &Context) -> Result<Self> {
+        Self::restore(Checkpoint::read(bytes)?, name, context)
+    }
+
+    pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
+        bytes_of(&self.checkpoint()?)
     }
 
     pub(super) fn checkpoint(&self) -> Result<Checkpoint> {
-        self.note.attach_to(self.sampler.checkpoint())
+        self.meta.attach_to(self.sampler.checkpoint())
     }
 
     pub(super) fn keeps_rows(&self) -> bool {
-        self.note.settings.keeps_rows()
+        self.meta.settings.keeps_rows()
     }
 
     /// The rows in the sampler, which lacks any last lines that are held back.
@@ -58,33 +70,33 @@ impl Estimate {
 
     /// Refuses a frame that [`take`](Self::take) would refuse.
     pub(super) fn check(&self, frame: Frame) -> Result<()> {
-        match self.note.design.grown(&frame)? {
-            Some(design) => Model::new(self.note.settings.family, &design)?.batch(&design, frame),
-            None => self.model.batch(&self.note.design, frame),
+        match self.meta.design.grown(&frame)? {
+            Some(design) => Model::new(self.meta.settings.family, &design)?.batch(&design, frame),
+            None => self.model.batch(&self.meta.design, frame),
         }
         .map(drop)
     }
 
     /// Takes a frame of rows. After an error the estimate is as it was, but for the groups seen.
-    pub(super) fn take(&mut self, frame: Frame, run: &Run) -> Result<()> {
-        let grown = if self.keeps_rows() { self.note.design.grown(&frame)? } else { None };
+    pub(super) fn take(&mut self, frame: Frame, context: &Context) -> Result<()> {
+        let grown = if self.keeps_rows() { self.meta.design.grown(&frame)? } else { None };
         let Some(design) = grown else { return self.take_known_levels(frame) };
         let (mut next, notices) = self.recoded(design)?;
         next.take_known_levels(frame)?;
         next.scale_prior()?;
         *self = next;
-        notices.iter().for_each(|notice| run.notice(notice));
+        notices.iter().for_each(|notice| context.notice(notice));
         Ok(())
     }
 
     fn take_known_levels(&mut self, frame: Frame) -> Result<()> {
-        let batch = self.model.batch(&self.note.design, frame)?;
-        self.note.admit_groups(&batch)?;
+        let batch = self.model.batch(&self.meta.design, frame)?;
+        self.meta.admit_groups(&batch)?;
         self.sampler.update(&batch.rows)?;
         if self.keeps_rows() {
-            self.note.scales.add(&Scales::of(&batch.rows));
+            self.meta.scales.add(&Scales::of(&batch.rows));
             // The prior guides the thinning too, so it follows the data on the way.
-            if self.rows() >= 2 * self.note.scaled_at {
+            if self.rows() >= 2 * self.meta.scaled_at {
                 self.scale_prior()?;
             }
         }
@@ -95,7 +107,7 @@ impl Estimate {
     /// Notes what the running estimate says, just after it has taken `batch`.
     fn observe(&mut self, batch: &RegressionBatch) {
         let (rows, sampler) = (self.rows(), &self.sampler);
-        self.note.observe(&self.model, rows, batch, || sampler.approximation());
+        self.meta.observe(&self.model, rows, batch, || sampler.approximation());
     }
 
     /// Scales the default prior to all the rows so far, and says whether that changed it. With kept
@@ -104,49 +116,49 @@ impl Estimate {
         if !self.keeps_rows() {
             return Ok(false);
         }
-        let Self { note, model, sampler } = self;
-        note.scaled_at = sampler.rows().unwrap_or(0);
-        let weak_sds = WeakSds::new(&note.settings, model, &note.design, &note.scales);
-        if weak_sds == note.weak_sds {
+        let Self { meta, model, sampler } = self;
+        meta.scaled_at = sampler.rows().unwrap_or(0);
+        let weak_sds = WeakSds::new(&meta.settings, model, &meta.design, &meta.scales);
+        if weak_sds == meta.weak_sds {
             return Ok(false);
         }
-        sampler.set_prior(prior(&note.settings, &weak_sds, model)?.0)?;
-        note.weak_sds = weak_sds;
+        sampler.set_prior(prior(&meta.settings, &weak_sds, model)?.0)?;
+        meta.weak_sds = weak_sds;
         Ok(true)
     }
 
     /// The same estimate in a design with further levels, and what to tell the user of them.
     pub(super) fn recoded(&self, design: Design) -> Result<(Self, Vec<String>)> {
-        let mut note = self.note.clone();
-        let recoding = design.recoding_from(&self.note.design)?;
-        note.design = design;
+        let mut meta = self.meta.clone();
+        let recoding = design.recoding_from(&self.meta.design)?;
+        meta.design = design;
         let Some(recoding) = recoding else {
             return Ok((
-                Self { note, model: self.model.clone(), sampler: self.sampler.clone() },
+                Self { meta, model: self.model.clone(), sampler: self.sampler.clone() },
                 Vec::new(),
             ));
         };
-        let model = Model::new(note.settings.family, &note.design)?;
+        let model = Model::new(meta.settings.family, &meta.design)?;
         let old_from_new = recoding.old_from_new(model.names().len() - model.coefficients());
-        note.scales = note.scales.recoded(&self.note.design, &note.design, &recoding);
-        note.weak_sds = WeakSds::new(&note.settings, &model, &note.design, &note.scales);
-        note.history.recode(old_from_new.view());
+        meta.scales = meta.scales.recoded(&self.meta.design, &meta.design, &recoding);
+        meta.weak_sds = WeakSds::new(&meta.settings, &model, &meta.design, &meta.scales);
+        meta.history.recode(old_from_new.view());
         let map_record = |record: &[f64], out: &mut Vec<f64>| {
             self.model.regression.map_terms(record, &|old, new| recoding.map_terms(old, new), out);
         };
-        let (prior, _) = prior(&note.settings, &note.weak_sds, &model)?;
+        let (prior, _) = prior(&meta.settings, &meta.weak_sds, &model)?;
         let sampler =
             self.sampler.remodel(model.likelihood(), prior, old_from_new.view(), &map_record)?;
-        Ok((Self { note, model, sampler }, recoding.notes().to_vec()))
+        Ok((Self { meta, model, sampler }, recoding.notes().to_vec()))
     }
 
     /// With the last lines that are held back from the saved state.
-    pub(super) fn completed(&self, run: &Run) -> Result<Cow<'_, Self>> {
+    pub(super) fn completed(&self, context: &Context) -> Result<Cow<'_, Self>> {
         let mut completed = Cow::Borrowed(self);
-        for file in &self.note.files {
+        for file in &self.meta.tables {
             if let Some(block) = file.last_line.as_ref().and_then(|line| line.block()) {
-                let frame = completed.note.design.frame(block, &file.name);
-                completed.to_mut().take(frame, run)?;
+                let frame = completed.meta.design.frame(block, &file.name);
+                completed.to_mut().take(frame, context)?;
             }
         }
         if let Cow::Owned(completed) = &mut completed {
@@ -156,7 +168,12 @@ impl Estimate {
     }
 }
 
-impl Note {
+pub(super) fn bytes_of(checkpoint: &Checkpoint) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    checkpoint.write(&mut bytes).map(|()| bytes)
+}
+
+impl Metadata {
     /// Scales the prior to the first batch.
     pub(super) fn start(&mut self, model: &Model, first: &Batch) -> Result<()> {
         self.scales = Scales::of(&first.rows);

@@ -1,25 +1,24 @@
 //! The fit that users hold.
 
 use std::fmt;
-use std::path::Path;
 
 use super::estimate::Estimate;
-use super::options::{Run, counted};
+use super::files::StateFile;
+use super::options::Context;
 use super::posterior::model_for_effects;
-use super::reading::Purpose;
-use super::state::Store;
+use super::sources::Purpose;
 use super::{Input, Options, Posterior};
-use crate::Result;
+use crate::{Error, Result};
 
 /// A regression with the tables that it has taken so far; see the [module's example](super).
 ///
 /// It comes from [`Regression::fit`](super::Regression::fit), or from a saved state. A state is a
 /// [`Checkpoint`](crate::Checkpoint), and unless it was fitted without kept rows it holds some of
-/// the data.
+/// the data. A fit holds on to each table that is no file and can be read again.
 pub struct Fit {
     pub(super) estimate: Estimate,
-    pub(super) run: Run,
-    pub(super) store: Option<Store>,
+    pub(super) context: Context,
+    pub(super) store: Option<StateFile>,
     pub(super) is_saved: bool,
     /// The passes after the first that the last call made, and the Pareto k that refining gave.
     pub(super) further_passes: usize,
@@ -27,10 +26,10 @@ pub struct Fit {
 }
 
 impl Fit {
-    pub(super) fn new(estimate: Estimate, store: Option<Store>, run: &Run) -> Self {
+    pub(super) fn new(estimate: Estimate, store: Option<StateFile>, context: &Context) -> Self {
         Self {
             estimate,
-            run: run.clone(),
+            context: context.clone(),
             store,
             is_saved: false,
             further_passes: 0,
@@ -38,27 +37,24 @@ impl Fit {
         }
     }
 
-    /// Reads a state of any release. The file is not written again unless you [save](Self::save).
+    /// Restores a fit from [`to_bytes`](Self::to_bytes), or from the contents of a saved state.
+    ///
+    /// Its files are found again by their paths. To let it read any other table again, give that to
+    /// [`update`](Self::update), which recognises it and takes no row twice.
     ///
     /// # Errors
-    /// If the options are invalid, or the file cannot be read or is no state.
-    pub fn load(path: impl AsRef<Path>, options: Options) -> Result<Self> {
-        let (path, run) = (path.as_ref(), Run::new(options)?);
-        Ok(Self::new(Estimate::restore(Store::read(path)?, path, &run)?, None, &run))
+    /// If the options are invalid, or the bytes are no state.
+    pub fn from_bytes(bytes: &[u8], options: Options) -> Result<Self> {
+        let context = Context::new(options)?;
+        Ok(Self::new(Estimate::from_bytes(bytes, "the bytes", &context)?, None, &context))
     }
 
-    /// Reads a state, and saves every change back to it, also in the course of a long update.
-    ///
-    /// Until the fit is dropped, whoever else opens this state waits, so that no update is lost.
-    /// That includes this process.
+    /// The state, as [`save`](Self::save) writes it. It may hold rows, so guard it as you do the data.
     ///
     /// # Errors
-    /// As [`load`](Self::load), or if the state's folder cannot be written.
-    pub fn open(path: impl AsRef<Path>, options: Options) -> Result<Self> {
-        let (path, run) = (path.as_ref(), Run::new(options)?);
-        let mut store = Store::hold(path, &run)?;
-        let estimate = Estimate::restore(store.load()?, path, &run)?;
-        Ok(Self { is_saved: true, ..Self::new(estimate, Some(store), &run) })
+    /// If the state cannot be encoded.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        self.estimate.to_bytes()
     }
 
     /// Takes these tables. One that was taken before is recognised by its contents and skipped with
@@ -69,8 +65,9 @@ impl Fit {
     /// already taken. The batches before the fault stay taken, and the same call on the mended
     /// tables takes the rest. With groups, nothing is taken.
     pub fn update(&mut self, tables: impl IntoIterator<Item = impl Into<Input>>) -> Result<()> {
-        self.take_tables(&Input::all(tables), Purpose::Update)?;
-        self.make_further_passes()
+        // Regrouped rows follow no table's order, so no bookmark can tell how far they have got.
+        let has_groups = self.estimate.meta.design.group().is_some();
+        self.change(has_groups, |fit| fit.take_tables(&Input::all(tables), Purpose::Update))
     }
 
     /// Adds a fit of the same model to other data.
@@ -79,19 +76,12 @@ impl Fit {
     /// If the models differ, a file or a group is in both fits, or one of them keeps no rows. This
     /// fit is then as it was.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
-        self.estimate = self.estimate.clone().merged(other.estimate.settled(&self.run)?, &[])?;
-        self.is_saved = false;
-        self.save_changes()?;
-        self.make_further_passes()
-    }
-
-    /// Writes the state to `path`. A failure or a kill leaves an earlier file whole.
-    ///
-    /// # Errors
-    /// [`Error::File`](crate::Error::File) if the system refuses.
-    pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        self.disclose_rows(path.as_ref());
-        self.estimate.checkpoint()?.save(path)
+        self.change(false, |fit| {
+            fit.estimate =
+                fit.estimate.clone().merged(other.estimate.settled(&fit.context)?, &[])?;
+            fit.is_saved = false;
+            fit.save_changes()
+        })
     }
 
     /// Draws from the posterior as it stands, with all that there is to say about it.
@@ -104,51 +94,41 @@ impl Fit {
 
     /// The number of rows taken.
     pub fn rows(&self) -> u64 {
-        self.estimate.note.files.iter().map(|file| file.rows()).sum()
+        self.estimate.meta.tables.iter().map(|file| file.rows()).sum()
     }
 
     /// Checks, without drawing, that [`Posterior::effects`] would be possible.
     ///
     /// # Errors
-    /// If the model has no groups, or a table that was taken has moved, changed or was a pipe.
+    /// If the model has no groups, or a table that was taken has changed or cannot be read again.
     pub fn check_effects(&self) -> Result<()> {
-        model_for_effects(&self.estimate.note, &self.estimate.model).map(drop)
+        model_for_effects(&self.estimate.meta, &self.estimate.model, &self.context).map(drop)
     }
 
-    /// Saves to the state's own file, if it has one and anything has changed.
-    pub(super) fn save_changes(&mut self) -> Result<()> {
-        let Some(path) =
-            self.store.as_ref().filter(|_| !self.is_saved).map(|store| store.path.clone())
-        else {
-            return Ok(());
-        };
-        if self.estimate.note.part_of.is_none() {
-            self.disclose_rows(&path);
+    /// Makes a change, saves it, and makes any further passes. All that is undone if it is
+    /// cancelled, and the change also if it fails and `is_all_or_nothing`.
+    fn change(
+        &mut self,
+        is_all_or_nothing: bool,
+        make: impl FnOnce(&mut Self) -> Result<()>,
+    ) -> Result<()> {
+        self.context.check_cancellation()?;
+        let is_cancellable = self.context.options.cancellation.is_some();
+        let mut before = (is_cancellable || is_all_or_nothing).then(|| self.estimate.clone());
+        let passes = (self.further_passes, self.pareto_k);
+        let made = make(self);
+        if let Some(before) = before.take_if(|_| made.is_err() && is_all_or_nothing) {
+            (self.estimate, (self.further_passes, self.pareto_k)) = (before, passes);
         }
-        self.store.iter_mut().try_for_each(|store| store.save(|| self.estimate.checkpoint()))?;
-        self.is_saved = true;
-        Ok(())
-    }
-
-    fn disclose_rows(&mut self, path: &Path) {
-        let Estimate { note, sampler, .. } = &mut self.estimate;
-        if note.has_disclosed_rows {
-            return;
+        let before = before.filter(|_| is_cancellable);
+        let outcome = made.and_then(|()| self.make_further_passes());
+        if let (Err(Error::Cancelled), Some(before)) = (&outcome, before) {
+            (self.estimate, (self.further_passes, self.pareto_k)) = (before, passes);
+            // The change may have been saved on the way.
+            self.is_saved = false;
+            self.save_changes()?;
         }
-        let held_back = note.files.iter().map(|file| file.rows() - file.settled_rows()).sum();
-        let what = match sampler.kept_units() {
-            Some(1..) if note.design.group().is_some() => {
-                "the rows of some groups, and every group's label".to_owned()
-            }
-            Some(1..) => "rows".to_owned(),
-            _ if held_back > 0 => format!("{} without a line end", counted(held_back, "last row")),
-            _ => return,
-        };
-        note.has_disclosed_rows = true;
-        self.run.notice(format!(
-            "{} holds some of your data ({what}), so guard it as you do the data; a fit with --keep-rows 0 keeps no rows",
-            path.display()
-        ));
+        outcome
     }
 }
 

@@ -1,4 +1,4 @@
-//! Regressions on tables: a formula and files in, a posterior out. The `spprb` command is this
+//! Regressions on tables: a formula and tables in, a posterior out. The `spprb` command is this
 //! module with flags.
 //!
 //! ```
@@ -20,15 +20,18 @@
 //! | to | see |
 //! | --- | --- |
 //! | state a model and fit it | [`Regression`] |
+//! | give a file, columns in memory or another source | [`Input`] |
 //! | update, merge, save and load | [`Fit`] |
 //! | summarise, plot and predict | [`Posterior`] |
 //! | say how to read and work, and hear of notices and progress | [`Options`] |
+//! | have messages name settings in a front end's terms | [`spell_settings`] |
 
 mod dispersion;
 mod error;
 mod estimate;
+mod files;
 mod fit;
-mod input;
+
 mod merging;
 mod model;
 mod options;
@@ -37,19 +40,21 @@ mod posterior;
 mod priors;
 #[cfg(feature = "mpi")]
 mod ranks;
-mod reading;
-mod resuming;
+
 mod sampler;
 mod scales;
 mod settings;
+mod sources;
 mod starting;
 mod starting_draws;
 mod state;
 mod streaming;
+mod tuning;
 
+pub use crate::error::setting::{Setting, spell_settings};
 pub use error::FitError;
 pub use fit::Fit;
-pub use input::Input;
 pub use options::{Event, Options, Passes};
 pub use posterior::{Effects, GroupEffect, Posterior, Predictions};
 pub use settings::Regression;
+pub use sources::Input;

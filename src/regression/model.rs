@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use crate::error::setting::setting;
 use crate::formula::{Batch, Design, Frame, Outcome, Specification};
 use crate::models::groups::MixedModel;
 use crate::models::{Family, Link, RegressionBatch, RegressionModel};
@@ -93,13 +94,13 @@ impl StoredFamily {
     pub(super) fn check_columns(self, specification: &Specification) -> Result<()> {
         let counts = "poisson, negative-binomial or zero-inflated-poisson";
         let columns = [
-            ("--trials", &specification.trials, self.is_binary(), "binomial"),
-            ("--event", &specification.event, self == Self::Weibull, "weibull"),
-            ("--exposure", &specification.exposure, self.is_count(), counts),
+            ("trials", &specification.trials, self.is_binary(), "binomial"),
+            ("event", &specification.event, self == Self::Weibull, "weibull"),
+            ("exposure", &specification.exposure, self.is_count(), counts),
         ];
         match columns.iter().find(|(_, column, is_used, _)| column.is_some() && !is_used) {
-            Some((flag, .., families)) => Err(Error::invalid_argument(
-                format!("the family for {flag}"),
+            Some((name, .., families)) => Err(Error::invalid_argument(
+                format!("the family for {}", setting(name)),
                 self.name(),
                 families,
             )),

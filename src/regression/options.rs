@@ -4,13 +4,8 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::state::ReadSettings;
-use crate::{Error, Result};
-
-const DEFAULT_BATCH_SIZE: usize = 5_000;
-/// Without kept rows, a smaller first batch can neither scale a prior nor pin down a sigma.
-const MIN_DEFAULT_FIRST_BATCH: usize = 50;
-/// A listener hears every notice, but a result lists no more than these.
-const MAX_LISTED_NOTICES: usize = 1_000;
+use crate::regression::tuning::{DEFAULT_BATCH_SIZE, MAX_LISTED_NOTICES, MIN_DEFAULT_FIRST_BATCH};
+use crate::{Cancellation, Error, Result};
 
 type Listener = Arc<dyn Fn(Event<'_>) + Send + Sync>;
 
@@ -32,16 +27,16 @@ pub enum Event<'a> {
     },
 }
 
-/// When the files are read more than once.
+/// When the tables are read more than once.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Passes {
-    /// If the measured error is too large, and every file taken is still there unchanged.
+    /// If the measured error is too large, and every table taken is still there unchanged.
     #[default]
     AsNeeded,
     /// Never.
     One,
-    /// Always. It is an error if a file cannot be read again.
+    /// Always. It is an error if a table cannot be read again.
     Refine,
 }
 
@@ -57,6 +52,7 @@ pub struct Options {
     pub(super) passes: Passes,
     pub(super) as_new: bool,
     pub(super) reading: ReadSettings,
+    pub(super) cancellation: Option<Cancellation>,
     listener: Option<Listener>,
 }
 
@@ -84,14 +80,15 @@ impl Options {
         self
     }
 
-    /// When the files are read more than once.
+    /// When the tables are read more than once.
     pub fn passes(mut self, passes: Passes) -> Self {
         self.passes = passes;
         self
     }
 
     /// Takes a file even if it looks like a copy of one already taken. Only rows that were taken
-    /// from the same path are still skipped, so that an interrupted run can be repeated.
+    /// from the same place (or in memory, under the same name) are still skipped, so that an
+    /// interrupted run can be repeated.
     pub fn as_new(mut self, as_new: bool) -> Self {
         self.as_new = as_new;
         self
@@ -128,6 +125,14 @@ impl Options {
         self
     }
 
+    /// Stops long work with [`Error::Cancelled`] once `switch` is set. The fit, and any state that it
+    /// saves itself to, are then as before the call; for that, an update holds a copy of the fit. A
+    /// new fit's checkpoint keeps what was saved, and the same call resumes from it.
+    pub fn cancellation(mut self, switch: Cancellation) -> Self {
+        self.cancellation = Some(switch);
+        self
+    }
+
     pub(super) fn batch_rows(&self) -> usize {
         self.batch_size.unwrap_or(DEFAULT_BATCH_SIZE)
     }
@@ -150,12 +155,12 @@ impl fmt::Debug for Options {
 
 /// Checked options, and the notices given under them. Clones share the notices.
 #[derive(Debug, Clone)]
-pub(super) struct Run {
+pub(super) struct Context {
     pub(super) options: Options,
     notices: Arc<Mutex<Vec<String>>>,
 }
 
-impl Run {
+impl Context {
     pub(super) fn new(options: Options) -> Result<Self> {
         if options.batch_size == Some(0) || options.first_batch == Some(0) {
             return Err(Error::invalid_argument("the batch size", 0, "at least 1"));
@@ -177,11 +182,15 @@ impl Run {
         self.tell(Event::Progress { task, rows, fraction });
     }
 
+    pub(super) fn check_cancellation(&self) -> Result<()> {
+        self.options.cancellation.iter().try_for_each(Cancellation::check)
+    }
+
     pub(super) fn notices(&self) -> Vec<String> {
         self.notices.lock().unwrap_or_else(PoisonError::into_inner).clone()
     }
 
-    pub(super) fn is_heard(&self) -> bool {
+    pub(super) fn has_listener(&self) -> bool {
         self.options.listener.is_some()
     }
 

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::model::Model;
 use super::scales::{Moments, Scales};
-use super::state::{Note, Settings};
+use super::state::{Metadata, Settings};
 use crate::Result;
 use crate::formula::Design;
 use crate::models::Scale;
@@ -129,12 +129,12 @@ pub(super) fn prior(
 
 /// The coefficients for which the default prior has turned out not to be weak.
 pub(super) fn shaped_by_default(
-    note: &Note,
+    meta: &Metadata,
     model: &Model,
     means: &[f64],
     sds: &[f64],
 ) -> Vec<String> {
-    if note.settings.prior_sd.is_some() || note.settings.started_from_draws {
+    if meta.settings.prior_sd.is_some() || meta.settings.started_from_draws {
         return Vec::new();
     }
     let is_shaped = |(j, prior_sd): &(usize, f64)| {
@@ -142,7 +142,7 @@ pub(super) fn shaped_by_default(
         // The prior has pulled the estimate by about mean * sd / prior_sd^2 of its own sds.
         sd > 0.7 * prior_sd || mean.abs() * sd > 0.5 * prior_sd * prior_sd
     };
-    let coefficients = note.weak_sds.of_coefficients(model).into_iter().enumerate();
+    let coefficients = meta.weak_sds.of_coefficients(model).into_iter().enumerate();
     let names = model.names();
     coefficients.filter(is_shaped).map(|(j, _)| names[j].clone()).collect()
 }

@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::model::{Model, SharedLikelihood};
-use super::options::Run;
+use super::options::Context;
 use super::priors::prior;
-use super::state::{Method, Note, Settings};
+use super::state::{Metadata, Method, Settings};
+use crate::error::setting::setting;
 use crate::models::RegressionBatch;
 use crate::proposal::{DiagonalKde, Multinomial, PolynomialSummary, RegularizedKde};
 use crate::{Checkpoint, Error, Likelihood, Proposal, RecursiveSampler, Result, SamplerBuilder};
@@ -16,7 +17,7 @@ pub(super) type Sampler = RecursiveSampler<SharedLikelihood, Arc<dyn Proposal>>;
 pub(super) fn proposal_named(name: &str) -> Result<Arc<dyn Proposal>> {
     let refuse = || {
         Error::invalid_argument(
-            "--proposal",
+            setting("proposal"),
             name,
             "auto, multinomial, kde:NAME or regularized:LAMBDA",
         )
@@ -39,25 +40,27 @@ pub(super) fn proposal_named(name: &str) -> Result<Arc<dyn Proposal>> {
 pub(super) fn builder<L: Likelihood>(
     model: L,
     settings: &Settings,
-    run: &Run,
+    context: &Context,
 ) -> Result<SamplerBuilder<L, Arc<dyn Proposal>>> {
     let proposal = match &settings.method {
         Method::KeptRows { .. } => proposal_named("auto")?,
         Method::Proposal { name } => proposal_named(name)?,
     };
     let builder = RecursiveSampler::builder(model).proposal(proposal).seed(settings.seed);
-    Ok(run.options.draws.into_iter().fold(builder, SamplerBuilder::draws))
+    let builder =
+        context.options.cancellation.iter().cloned().fold(builder, SamplerBuilder::cancellation);
+    Ok(context.options.draws.into_iter().fold(builder, SamplerBuilder::draws))
 }
 
 pub(super) fn start(
-    note: &Note,
+    meta: &Metadata,
     model: &Model,
     first: &RegressionBatch,
-    run: &Run,
+    context: &Context,
 ) -> Result<Sampler> {
-    let (prior, _) = prior(&note.settings, &note.weak_sds, model)?;
-    let builder = builder(model.likelihood(), &note.settings, run)?;
-    match note.settings.method {
+    let (prior, _) = prior(&meta.settings, &meta.weak_sds, model)?;
+    let builder = builder(model.likelihood(), &meta.settings, context)?;
+    match meta.settings.method {
         Method::KeptRows { room: None } => builder.keep_rows(prior).start(first),
         Method::KeptRows { room: Some(room) } => builder.keep_rows(prior).room(room).start(first),
         Method::Proposal { .. } => builder.start(&prior, first),
@@ -65,15 +68,15 @@ pub(super) fn start(
 }
 
 pub(super) fn resume(
-    note: &Note,
+    meta: &Metadata,
     model: &Model,
     checkpoint: Checkpoint,
-    run: &Run,
+    context: &Context,
 ) -> Result<Sampler> {
-    let builder = builder(model.likelihood(), &note.settings, run)?.seed(checkpoint.seed());
-    match note.settings.method {
+    let builder = builder(model.likelihood(), &meta.settings, context)?.seed(checkpoint.seed());
+    match meta.settings.method {
         Method::KeptRows { .. } => {
-            builder.keep_rows(prior(&note.settings, &note.weak_sds, model)?.0).resume(checkpoint)
+            builder.keep_rows(prior(&meta.settings, &meta.weak_sds, model)?.0).resume(checkpoint)
         }
         Method::Proposal { .. } => builder.resume(checkpoint),
     }

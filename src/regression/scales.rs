@@ -123,11 +123,11 @@ impl Scales {
     }
 
     pub(super) fn add(&mut self, other: &Self) {
-        for (own, other) in
+        for (sum, other) in
             [(&mut self.predictors, &other.predictors), (&mut self.slopes, &other.slopes)]
         {
-            own.resize(other.len().max(own.len()), Moments::default());
-            own.iter_mut().zip(other).for_each(|(own, other)| own.add(other));
+            sum.resize(other.len().max(sum.len()), Moments::default());
+            sum.iter_mut().zip(other).for_each(|(sum, other)| sum.add(other));
         }
         self.response.add(&other.response);
         self.offset.add(&other.offset);

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use super::model::{StoredFamily, outcome};
-use super::options::Run;
+use super::options::Context;
 use super::sampler::proposal_named;
 use super::state::{Method, Settings};
 use super::{Fit, Input, Options, Passes};
+use crate::error::setting::setting;
 use crate::formula::{Formula, Specification};
 use crate::models::Family;
 use crate::models::groups::MixedModel;
@@ -161,7 +162,7 @@ impl Regression {
         self
     }
 
-    /// Those files' names for the parameters, in order; by default the parameters' own.
+    /// Those files' names for the parameters, in order; by default the same as here.
     pub fn start_columns(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
         self.start_columns = Some(strings(names));
         self
@@ -177,7 +178,7 @@ impl Regression {
         tables: impl IntoIterator<Item = impl Into<Input>>,
         options: Options,
     ) -> Result<Fit> {
-        self.fit_tables(Input::all(tables), &Run::new(options)?)
+        self.fit_tables(&Input::all(tables), &Context::new(options)?)
     }
 
     /// Whether the formula has effects that vary by group.
@@ -222,7 +223,7 @@ impl Regression {
     /// What a state remembers of these settings. Refuses what can be refused without any data.
     pub(super) fn settings(&self, options: &Options) -> Result<Settings> {
         if let Some(sd) = self.prior_sd.filter(|sd| sd.is_nan() || *sd <= 0.0) {
-            return Err(Error::invalid_argument("--prior-sd", sd, "positive, or inf"));
+            return Err(Error::invalid_argument(setting("prior_sd"), sd, "positive, or inf"));
         }
         if !self.start_from.is_empty() && options.passes == Passes::Refine {
             return Err(Error::StartedFromDraws);
@@ -248,9 +249,13 @@ impl Regression {
         let keeps_none = self.proposal.is_some() || !self.start_from.is_empty();
         match self.room {
             Some(room @ 1..) if keeps_none => Err(Error::invalid_argument(
-                "--keep-rows",
+                setting("keep_rows"),
                 room,
-                "0 with --proposal or --start-from, which keep no data",
+                format!(
+                    "0 with {} or {}, which keep no data",
+                    setting("proposal"),
+                    setting("start_from")
+                ),
             )),
             room @ (None | Some(1..)) if !keeps_none => Ok(Method::KeptRows { room }),
             _ => {

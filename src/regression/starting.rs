@@ -1,33 +1,34 @@
 //! Begins a fit, from a prior or from draws, unless there is one to resume.
 
 use super::estimate::Estimate;
-use super::options::Run;
-use super::reading::{NewRows, Purpose, survey};
-use super::state::{Note, Store};
+use super::options::Context;
+use super::sources::{NewRows, Purpose, survey};
+use super::state::Metadata;
 use super::streaming::{Frames, check_inputs};
 use super::{Fit, FitError, Input, Regression};
 use crate::Result;
 
 impl Regression {
-    pub(super) fn fit_tables(&self, inputs: Vec<Input>, run: &Run) -> Result<Fit> {
-        let settings = self.settings(&run.options)?;
-        check_inputs(&inputs, run)?;
-        let mut store = self.checkpoint.as_ref().map(|path| Store::hold(path, run)).transpose()?;
-        let saved = store.as_mut().map(Store::load_if_saved).transpose()?.flatten();
-        let mut fit = if let Some((checkpoint, path)) = saved.zip(self.checkpoint.as_ref()) {
-            let estimate = self.resumed(checkpoint, path, run)?;
-            let mut fit = Fit { is_saved: true, ..Fit::new(estimate, store, run) };
-            fit.resume_tables(&inputs)?;
-            fit
-        } else {
-            let mut rows = NewRows::new(&inputs, &settings, &[], Purpose::fit(), run);
-            let mut design = rows.first_design(&self.specification()?)?.ok_or(FitError::NoRows)?;
-            survey(&mut design, &inputs, &settings.reading, run)?;
-            let mut frames = Frames::new(rows, &design, run);
-            let estimate = self.start(Note::new(settings, design), &mut frames, run)?;
-            let mut fit = Fit::new(estimate.ok_or(FitError::NoRows)?, store, run);
-            fit.take_frames(&mut frames)?;
-            fit
+    pub(super) fn fit_tables(&self, inputs: &[Input], context: &Context) -> Result<Fit> {
+        let settings = self.settings(&context.options)?;
+        check_inputs(inputs, context)?;
+        let mut fit = match self.open_checkpoint(context)? {
+            (Some(estimate), store) => {
+                let mut fit = Fit { is_saved: true, ..Fit::new(estimate, store, context) };
+                fit.resume_tables(inputs)?;
+                fit
+            }
+            (None, store) => {
+                let mut rows = NewRows::new(inputs, &settings, &[], Purpose::fit(), context);
+                let mut design =
+                    rows.first_design(&self.specification()?)?.ok_or(FitError::NoRows)?;
+                survey(&mut design, inputs, &settings.reading, context)?;
+                let mut frames = Frames::new(rows, &design, context);
+                let estimate = self.start(Metadata::new(settings, design), &mut frames, context)?;
+                let mut fit = Fit::new(estimate.ok_or(FitError::NoRows)?, store, context);
+                fit.take_frames(&mut frames)?;
+                fit
+            }
         };
         fit.make_further_passes()?;
         Ok(fit)
@@ -36,22 +37,22 @@ impl Regression {
     /// The estimate after the first frame, if there is one.
     pub(super) fn start(
         &self,
-        mut note: Note,
+        mut meta: Metadata,
         frames: &mut Frames,
-        run: &Run,
+        context: &Context,
     ) -> Result<Option<Estimate>> {
-        let Some(first) = frames.next(&mut note.design, run.options.first_batch_rows())? else {
+        let Some(first) = frames.next(&mut meta.design, context.options.first_batch_rows())? else {
             return Ok(None);
         };
-        note.design.start(&first)?;
-        let mut estimate = if note.settings.started_from_draws {
-            let mut estimate = self.start_from_draws(note, run)?;
-            estimate.take(first, run)?;
+        meta.design.start(&first)?;
+        let mut estimate = if meta.settings.started_from_draws {
+            let mut estimate = self.start_from_draws(meta, context)?;
+            estimate.take(first, context)?;
             estimate
         } else {
-            Estimate::start(note, first, run)?
+            Estimate::start(meta, first, context)?
         };
-        frames.rows.commit(&mut estimate.note);
+        frames.rows.commit(&mut estimate.meta);
         Ok(Some(estimate))
     }
 }

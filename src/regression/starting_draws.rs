@@ -5,10 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::Regression;
 use super::estimate::Estimate;
 use super::model::Model;
-use super::options::Run;
+use super::options::Context;
 use super::sampler::builder;
-use super::state::Note;
+use super::state::Metadata;
 use crate::error::name_list;
+use crate::error::setting::setting;
 use crate::formula::Design;
 use crate::io::{Problem, StanCsv};
 use crate::{Draws, Error, Result};
@@ -45,11 +46,15 @@ fn note_of(draws: &Draws) -> Result<Option<DrawsNote>> {
 
 impl Regression {
     /// An estimate that has taken no rows. The note's design has seen the first ones.
-    pub(super) fn start_from_draws(&self, mut note: Note, run: &Run) -> Result<Estimate> {
+    pub(super) fn start_from_draws(
+        &self,
+        mut meta: Metadata,
+        context: &Context,
+    ) -> Result<Estimate> {
         // A Stan file may have very many columns. Only categories call for a look at them all.
         let wanted = match &self.start_columns {
-            None if note.design.levels().is_empty() => {
-                Some(Model::new(note.settings.family, &note.design)?.names())
+            None if meta.design.levels().is_empty() => {
+                Some(Model::new(meta.settings.family, &meta.design)?.names())
             }
             given => given.clone(),
         };
@@ -57,19 +62,21 @@ impl Regression {
         let draws = reader.open(&self.start_from).map_err(|error| match &error {
             Error::Read(read) if matches!(read.problem, Problem::UnknownColumn { .. }) => {
                 Error::external(format!(
-                    "{error}; give Stan's names for the parameters with --start-columns"
+                    "{error}; give Stan's names for the parameters with {}",
+                    setting("start_columns")
                 ))
             }
             _ => error,
         })?;
         let earlier = note_of(&draws)?;
-        keep_levels(&mut note.design, &draws, earlier.as_ref(), run)?;
-        let model = Model::new(note.settings.family, &note.design)?;
+        keep_levels(&mut meta.design, &draws, earlier.as_ref(), context)?;
+        let model = Model::new(meta.settings.family, &meta.design)?;
         let draws = self.renamed(draws, earlier.as_ref(), model.names())?;
-        note.weak_sds.predictors = vec![1.0; note.design.predictors().len()];
-        (note.weak_sds.intercept, note.weak_sds.groups) = (1.0, 1.0);
-        let sampler = builder(model.likelihood(), &note.settings, run)?.start_from_draws(&draws)?;
-        Ok(Estimate { note, model, sampler })
+        meta.weak_sds.predictors = vec![1.0; meta.design.predictors().len()];
+        (meta.weak_sds.intercept, meta.weak_sds.groups) = (1.0, 1.0);
+        let sampler =
+            builder(model.likelihood(), &meta.settings, context)?.start_from_draws(&draws)?;
+        Ok(Estimate { meta, model, sampler })
     }
 
     /// The draws of the model's parameters, under its `names`.
@@ -83,7 +90,7 @@ impl Regression {
             if columns.len() != names.len() {
                 let requirement = format!("a name for each of {}", names.join(","));
                 return Err(Error::invalid_argument(
-                    "--start-columns",
+                    setting("start_columns"),
                     columns.join(","),
                     requirement,
                 ));
@@ -103,8 +110,9 @@ impl Regression {
         }
         draws.select(&names).map_err(|error| {
             Error::external(format!(
-                "{error}; give Stan's names for {} with --start-columns",
-                name_list(&names)
+                "{error}; give Stan's names for {} with {}",
+                name_list(&names),
+                setting("start_columns")
             ))
         })
     }
@@ -115,7 +123,7 @@ fn keep_levels(
     design: &mut Design,
     draws: &Draws,
     earlier: Option<&DrawsNote>,
-    run: &Run,
+    context: &Context,
 ) -> Result<()> {
     for (column, seen) in design.levels() {
         let is_declared = design
@@ -142,7 +150,9 @@ fn keep_levels(
             Some(levels) if levels.len() < 2 && column == design.response_name() => {}
             Some(levels) => design.declare(&column, levels.clone())?,
             None => {
-                if let Some(levels) = levels_in_names(design, &column, &seen, draws.names(), run)? {
+                if let Some(levels) =
+                    levels_in_names(design, &column, &seen, draws.names(), context)?
+                {
                     design.declare(&column, levels)?;
                 }
             }
@@ -157,7 +167,7 @@ fn levels_in_names(
     column: &str,
     seen: &[String],
     names: &[String],
-    run: &Run,
+    context: &Context,
 ) -> Result<Option<Vec<String>>> {
     let has_interactions =
         design.specification().formula.to_string().contains([':', '*', '/', '^']);
@@ -180,14 +190,15 @@ fn levels_in_names(
                 && levels.iter().all(|level| seen.contains(level) || baseline < level) =>
         {
             if !levels.iter().all(|level| seen.contains(level)) {
-                run.notice(format!("the starting draws do not name the baseline of {column}, so it is taken to be {baseline}"));
+                context.notice(format!("the starting draws do not name the baseline of {column}, so it is taken to be {baseline}"));
             }
             levels.insert(0, baseline.clone());
         }
         _ => {
             let requirement = format!(
-                "the baseline and {}, as in the starting draws (declare them with --levels)",
-                name_list(&levels)
+                "the baseline and {}, as in the starting draws (declare them with {})",
+                name_list(&levels),
+                setting("levels")
             );
             return Err(Error::invalid_argument(
                 format!("the levels of {column}"),

@@ -1,34 +1,34 @@
-//! Takes a command's tables into a fit, and saves on the way.
+//! Takes the given tables into a fit, and saves on the way.
 
-use super::estimate::Estimate;
-use super::options::Run;
-use super::reading::{Grouping, NewRows, Opener, Purpose};
-use super::sampler;
-use super::state::BeforeLastLine;
+use super::options::Context;
+use super::sources::{Grouping, NewRows, Purpose};
+
 use super::{Fit, Input, Passes};
+use crate::error::setting::setting_to;
 use crate::formula::{Design, Frame};
-use crate::{Checkpoint, Error, Result};
+use crate::{Error, Result};
 
-/// The new rows of a command's tables, in frames that cut no group.
+/// The new rows of the given tables, in frames that cut no group.
 pub(super) struct Frames {
     pub(super) rows: NewRows,
     grouping: Grouping,
-    run: Run,
+    context: Context,
     read: u64,
     handed_out: u64,
 }
 
 impl Frames {
-    pub(super) fn new(rows: NewRows, design: &Design, run: &Run) -> Self {
-        let grouping = Grouping::new(design, rows.has_only_pipes());
-        Self { rows, grouping, run: run.clone(), read: 0, handed_out: 0 }
+    pub(super) fn new(rows: NewRows, design: &Design, context: &Context) -> Self {
+        let grouping = Grouping::new(design, rows.is_read_once());
+        Self { rows, grouping, context: context.clone(), read: 0, handed_out: 0 }
     }
 
     pub(super) fn next(&mut self, design: &mut Design, size: usize) -> Result<Option<Frame>> {
+        self.context.check_cancellation()?;
         let is_collecting = matches!(self.grouping, Grouping::Collecting(_));
         let frame = self.grouping.next(size, &mut || {
             if is_collecting {
-                self.run.progress(
+                self.context.progress(
                     "gathering each group's rows",
                     self.read,
                     self.rows.fraction_done(),
@@ -39,113 +39,77 @@ impl Frames {
             Ok(frame)
         })?;
         let fraction = self.grouping.fraction_done().or_else(|| self.rows.fraction_done());
-        self.run.progress("fitting", self.handed_out, fraction);
+        self.context.progress("fitting", self.handed_out, fraction);
         self.handed_out += frame.as_ref().map_or(0, Frame::len) as u64;
         Ok(frame)
     }
 }
 
 /// Refuses what would otherwise fail only after some work.
-pub(super) fn check_inputs(inputs: &[Input], run: &Run) -> Result<()> {
+pub(super) fn check_inputs(inputs: &[Input], context: &Context) -> Result<()> {
     let pipe = inputs.iter().find(|input| !input.can_be_read_again());
-    if let Some(pipe) = pipe.filter(|_| run.options.passes == Passes::Refine) {
+    if let Some(pipe) = pipe.filter(|_| context.options.passes == Passes::Refine) {
         let requirement = "a file that can be read again, not standard input or a pipe";
-        return Err(Error::invalid_argument("the input of --refine", pipe.name(), requirement));
+        let name = format!("the input of {}", setting_to("passes", &["refine"]));
+        return Err(Error::invalid_argument(name, pipe.name(), requirement));
     }
-    inputs.iter().try_for_each(Input::check)
+    inputs.iter().try_for_each(|input| input.source.check())
 }
 
 impl Fit {
     pub(super) fn take_tables(&mut self, inputs: &[Input], purpose: Purpose) -> Result<()> {
-        check_inputs(inputs, &self.run)?;
+        check_inputs(inputs, &self.context)?;
         self.take_back_cut_line(inputs)?;
-        let note = &self.estimate.note;
+        let meta = &self.estimate.meta;
         if purpose == Purpose::Update
-            && note.files.iter().any(|file| file.released.is_some())
+            && meta.tables.iter().any(|file| file.released.is_some())
             && let Some(pipe) = inputs.iter().find(|input| !input.can_be_read_again())
         {
-            self.run.notice(format!(
+            self.context.notice(format!(
                 "{} cannot be compared with what the first release took, so its rows count as new",
                 pipe.name()
             ));
         }
-        let rows = NewRows::new(inputs, &note.settings, &note.files, purpose, &self.run);
-        self.take_frames(&mut Frames::new(rows, &note.design, &self.run))
+        let rows = NewRows::new(inputs, &meta.settings, &meta.tables, purpose, &self.context);
+        self.take_frames(&mut Frames::new(rows, &meta.design, &self.context))
     }
 
-    /// Takes all the frames, and saves, also before it returns an error.
+    /// Takes all the frames, and saves, also before it returns an error. With groups, or if it is
+    /// cancelled, an error leaves the estimate in no state to be saved or used.
     pub(super) fn take_frames(&mut self, frames: &mut Frames) -> Result<()> {
         (self.further_passes, self.pareto_k) = (0, None);
-        // Regrouped rows follow no file's order, so no bookmark can tell how far they have got.
-        let before = self.estimate.note.design.group().map(|_| self.estimate.clone());
-        let streamed = self.stream(frames, before.is_none());
-        if let (Err(_), Some(before)) = (&streamed, before) {
-            self.estimate = before;
-            return streamed;
+        let has_groups = self.estimate.meta.design.group().is_some();
+        match self.stream(frames, !has_groups) {
+            Err(error) if has_groups || matches!(error, Error::Cancelled) => Err(error),
+            streamed => streamed.and(self.save_changes()),
         }
-        streamed.and(self.save_changes())
     }
 
     fn stream(&mut self, frames: &mut Frames, saves_on_the_way: bool) -> Result<()> {
-        let size = self.run.options.batch_rows();
+        let size = self.context.options.batch_rows();
         loop {
             if saves_on_the_way
                 && !self.is_saved
                 && self.store.as_ref().is_some_and(|store| store.is_due())
             {
-                frames.rows.remember_formats(&mut self.estimate.note.design);
+                frames.rows.remember_formats(&mut self.estimate.meta.design);
                 self.save_changes()?;
             }
-            let Some(frame) = frames.next(&mut self.estimate.note.design, size)? else { break };
+            let Some(frame) = frames.next(&mut self.estimate.meta.design, size)? else { break };
             if frames.rows.may_be_cut && self.estimate.keeps_rows() {
                 self.estimate.check(frame)?;
             } else {
                 let before_last_line = self.estimate.before_last_line(&frames.rows)?;
-                self.estimate.take(frame, &self.run)?;
-                self.estimate.note.before_last_line = before_last_line;
+                self.estimate.take(frame, &self.context)?;
+                self.estimate.meta.before_last_line = before_last_line;
             }
-            frames.rows.commit(&mut self.estimate.note);
+            frames.rows.commit(&mut self.estimate.meta);
             self.is_saved = false;
         }
-        let files = self.estimate.note.files.clone();
-        frames.rows.commit(&mut self.estimate.note);
-        let has_changed = self.estimate.scale_prior()? || self.estimate.note.files != files;
+        let tables = self.estimate.meta.tables.clone();
+        frames.rows.commit(&mut self.estimate.meta);
+        let has_changed = self.estimate.scale_prior()? || self.estimate.meta.tables != tables;
         self.is_saved &= !has_changed;
         Ok(())
-    }
-
-    /// Goes back to before a last line without a line end, if the file now shows that it was cut.
-    pub(super) fn take_back_cut_line(&mut self, inputs: &[Input]) -> Result<()> {
-        let Estimate { note, model, sampler } = &mut self.estimate;
-        let Some(before) = &note.before_last_line else { return Ok(()) };
-        let Some(taken) = note.files.get(before.index) else { return Ok(()) };
-        let both = [before.file.clone(), taken.clone()];
-        let reading = self.run.options.reading.or(&note.settings.reading);
-        let mut opener = Opener { design: &mut note.design.clone(), reading: &reading };
-        for input in inputs.iter().filter(|input| input.can_be_read_again()) {
-            if opener.recognise(input, &both, &|_| true)?.continues == Some(0) {
-                let checkpoint = Checkpoint::read(&before.checkpoint[..])?;
-                *sampler = sampler::resume(note, model, checkpoint, &self.run)?;
-                note.files[before.index] = before.file.clone();
-                (note.before_last_line, self.is_saved) = (None, false);
-                break;
-            }
-        }
-        Ok(())
-    }
-}
-
-impl Estimate {
-    /// How this estimate stands, if the frame that it is about to take is a line that may be cut.
-    fn before_last_line(&self, rows: &NewRows) -> Result<Option<BeforeLastLine>> {
-        let index = rows.current_index().filter(|_| rows.may_be_cut);
-        let Some((index, file)) =
-            index.and_then(|index| Some((index, self.note.files.get(index)?)))
-        else {
-            return Ok(None);
-        };
-        let mut checkpoint = Vec::new();
-        self.sampler.checkpoint().write(&mut checkpoint)?;
-        Ok(Some(BeforeLastLine { index, file: file.clone(), checkpoint }))
     }
 }

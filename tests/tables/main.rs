@@ -50,7 +50,12 @@ fn lines_that_are_not_data_are_skipped_with_a_notice() {
 fn thousands_separators_are_a_doubt_until_the_decimal_mark_is_named() {
     for (name, mark) in [("thousands_dot.tsv", ','), ("thousands_comma.csv", '.')] {
         let read = |table: CsvTable| rows(&mut table.open(report(name))?);
-        assert!(read(CsvTable::new("spend")).unwrap_err().to_string().contains("--decimal"));
+        assert!(
+            read(CsvTable::new("spend"))
+                .unwrap_err()
+                .to_string()
+                .contains("(decimal_mark = . or ,)")
+        );
         assert_eq!(read(CsvTable::new("spend").decimal_mark(mark)).unwrap(), sales());
     }
 }
@@ -79,7 +84,7 @@ fn a_text_response_and_a_column_that_starts_with_f_alone_are_categories() {
     assert_eq!([&found[0][..], &found[399]], [[2458.0, 0.0, 1.0], [1615.0, 1.0, 1.0]]);
 
     let text = &b"y\nlow\nhigh\nmid\n"[..];
-    assert!(CsvTable::new("y").read(text, "t").unwrap_err().to_string().contains("--levels"));
+    assert!(CsvTable::new("y").read(text, "t").unwrap_err().to_string().contains("(levels)"));
     let mut declared =
         CsvTable::new("y").levels("y", ["low", "mid", "high"]).read(text, "t").unwrap();
     assert_eq!(rows(&mut declared).unwrap(), [[0.0], [2.0], [1.0]]);

@@ -79,7 +79,8 @@ impl Design {
             ("the exposure", structure.exposure.as_ref().or(structure.offsets.first())),
             ("the offset", structure.offsets.first()),
         ];
-        let variable = roles.into_iter().find(|(role, _)| column == role).and_then(|(_, own)| own);
+        let variable =
+            roles.into_iter().find(|(role, _)| column == role).and_then(|(_, found)| found);
         let problem = Problem::OutOfRange { value: *value, requirement: requirement.clone() };
         places.error(problem, row - 1, variable.map_or(column, |variable| &variable.name))
     }
@@ -93,7 +94,7 @@ impl<'a> Evaluation<'a> {
     ) -> Result<Self> {
         if frame.len().saturating_mul(design.predictors().len()) > MAX_BATCH_VALUES {
             let problem = Problem::TooLarge { what: "values in a batch", limit: MAX_BATCH_VALUES };
-            return Err(problem.within(frame.places.source(0)).into());
+            return Err(problem.within(frame.places.table(0)).into());
         }
         let count = design.structure.variables.len();
         let (numbers, levels) = (vec![Cow::default(); count], vec![Vec::new(); count]);
@@ -186,8 +187,8 @@ impl<'a> Evaluation<'a> {
                     .for_each(|(value, x)| *value *= x);
             }
             for &(variable, level) in indicators {
-                for (value, own) in column.iter_mut().zip(&self.levels[variable]) {
-                    *value = if *own == level { *value } else { 0.0 };
+                for (value, code) in column.iter_mut().zip(&self.levels[variable]) {
+                    *value = if *code == level { *value } else { 0.0 };
                 }
             }
         }
@@ -204,7 +205,7 @@ impl<'a> Evaluation<'a> {
         let fixed = &design.coding.fixed;
         let mut rows = RegressionBatch::from_columns(self.columns(fixed), fixed.len(), response)?;
         let mut exposure =
-            design.structure.exposure.as_ref().map(|own| self.column(own)).transpose()?;
+            design.structure.exposure.as_ref().map(|term| self.column(term)).transpose()?;
         if !design.structure.offsets.is_empty() {
             let is_unexposed =
                 |value| design.outcome() == Outcome::Count && value == f64::NEG_INFINITY;

@@ -68,14 +68,14 @@ impl Design {
             }
             let term = &terms.terms[index];
             let holds_rest = |earlier: &Vec<usize>| {
-                term.iter().all(|own| *own == variable || earlier.contains(own))
+                term.iter().all(|other| *other == variable || earlier.contains(other))
             };
             let has_margin = term.len() == 1 || terms.terms[..index].iter().any(holds_rest);
             let is_first = std::mem::take(&mut lacks_constant);
             if has_margin && !is_first { Role::Contrasts } else { Role::EveryLevel }
         };
         let terms = terms.terms.iter().enumerate();
-        terms.map(|(index, term)| term.iter().map(|&own| role(index, own)).collect()).collect()
+        terms.map(|(index, term)| term.iter().map(|&at| role(index, at)).collect()).collect()
     }
 
     /// The predictors and their names. Within a term, the first variable changes fastest.
@@ -88,9 +88,10 @@ impl Design {
                 Role::EveryLevel => 0..self.levels[variable].len(),
             };
             let choices: Vec<_> = term.iter().zip(&roles).map(choices).collect();
-            let count = choices.iter().fold(1, |count: usize, own| count.saturating_mul(own.len()));
+            let count =
+                choices.iter().fold(1, |count: usize, levels| count.saturating_mul(levels.len()));
             if count > Parameters::MAX - predictors.len() {
-                let name = term.iter().map(|&own| self.name_of(own)).collect::<Vec<_>>().join(":");
+                let name = term.iter().map(|&at| self.name_of(at)).collect::<Vec<_>>().join(":");
                 return Err(self.mistake(format!(
                     "{name} adds {count} coefficients, and the limit is {} in all; for a column \
                      with many levels, use a group term, as in (1 | g)",

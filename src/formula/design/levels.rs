@@ -6,8 +6,10 @@ use super::Design;
 use super::order::{sort_classes, sort_factor};
 use crate::error::name_list;
 use crate::error::read::excerpt;
+use crate::error::setting::hint;
 use crate::formula::structure::RESPONSE;
-use crate::formula::variable::{LOGICAL_LEVELS, Source};
+use crate::formula::tuning::{MAX_CLASSES, MAX_TEXT_LEVELS};
+use crate::formula::variable::{Definition, LOGICAL_LEVELS};
 use crate::formula::{Frame, Outcome};
 use crate::io::Problem;
 use crate::io::table::{OnMissing, Table, check_levels, normalise, truth};
@@ -15,11 +17,6 @@ use crate::{Error, Parameters, Result};
 
 /// Ends a declaration that other levels may follow.
 const OTHERS: &str = "...";
-/// A text column with more levels is taken for identifiers. Countries, airports and the like have
-/// fewer, and a fit of this many coefficients still takes seconds. `factor()` lifts the limit.
-const MAX_TEXT_LEVELS: usize = 500;
-/// A response with more classes is taken for a measurement.
-const MAX_CLASSES: usize = 100;
 const SURVEY_ROWS: usize = 8_192;
 
 /// The levels that come first, and whether others may follow.
@@ -34,17 +31,17 @@ type Late = (usize, Vec<(String, usize)>);
 
 impl Design {
     pub(super) fn declaration(&self, variable: usize) -> Declaration {
-        let own = &self.structure.variables[variable];
-        if let Source::Logical(_) = own.source {
+        let term = &self.structure.variables[variable];
+        if let Definition::Logical(_) = term.definition {
             return Declaration { levels: LOGICAL_LEVELS.map(String::from).into(), is_open: false };
         }
-        let column = own.plain_input().map(|input| &self.structure.inputs.0[input].name);
+        let column = term.plain_input().map(|input| &self.structure.inputs.0[input].name);
         let (levels, is_open) = match column.and_then(|name| self.resolved.levels_of(name)) {
             None => (&[][..], true),
             Some([levels @ .., last]) if last == OTHERS => (levels, true),
             Some(levels) => (levels, false),
         };
-        let levels = levels.iter().map(|level| own.level_of(&normalise(level))).collect();
+        let levels = levels.iter().map(|level| term.level_of(&normalise(level))).collect();
         Declaration { levels, is_open }
     }
 
@@ -137,7 +134,7 @@ impl Design {
         while self.needs_survey()
             && let Some(block) = rows.next_block(SURVEY_ROWS)?
         {
-            let frame = self.frame(block, rows.source());
+            let frame = self.frame(block, rows.table_name());
             self.learn(&frame, self.late_levels(&frame)?)?;
         }
         Ok(())
@@ -150,7 +147,7 @@ impl Design {
         if matches!(self.outcome(), Outcome::Ordered | Outcome::Classes) && classes.len() < 2 {
             return Err(Error::invalid_argument(
                 format!("the number of classes of {}", self.response_name()),
-                format!("{} so far; declare them all (levels, --levels COLUMN=A,B)", classes.len()),
+                format!("{} so far; declare them all {}", classes.len(), hint("levels", &[])),
                 "at least 2",
             ));
         }
@@ -171,15 +168,15 @@ impl Design {
     fn late_levels(&self, frame: &Frame) -> Result<Vec<Late>> {
         let mut all = Vec::new();
         for variable in self.factors().filter(|&variable| self.takes_levels(variable)) {
-            let own = &self.structure.variables[variable];
-            let categories = own.categories(frame, &self.structure.inputs, &|_, _| false)?;
+            let term = &self.structure.variables[variable];
+            let categories = term.categories(frame, &self.structure.inputs, &|_, _| false)?;
             let mut known: HashSet<&String> = self.levels[variable].iter().collect();
             let late =
                 categories.labels.iter().enumerate().filter(|(_, label)| known.insert(label));
             // Codes are in order of first appearance, so one pass finds every first row.
             let mut rows = categories.codes.iter().enumerate();
             let mut first_row = |code: usize| {
-                rows.find(|(_, own)| **own as usize == code).map_or(0, |(row, _)| row)
+                rows.find(|(_, found)| **found as usize == code).map_or(0, |(row, _)| row)
             };
             let late: Vec<_> = late.map(|(code, label)| (label.clone(), first_row(code))).collect();
             all.extend((!late.is_empty()).then_some((variable, late)));
@@ -198,7 +195,7 @@ impl Design {
             if let Err(problem) = self.check(variable, is_first.then_some(frame.len())) {
                 let column = self.structure.variables[variable].column(&self.structure.inputs);
                 return Err(match is_first {
-                    true => problem.within(frame.places.source(row)).in_column(column).into(),
+                    true => problem.within(frame.places.table(row)).in_column(column).into(),
                     false => frame.places.error(problem, row, column),
                 });
             }
@@ -215,9 +212,9 @@ impl Design {
         let is_ordered = variable == RESPONSE && self.outcome() == Outcome::Ordered;
         let levels = &mut self.levels[variable];
         levels.extend(labels);
-        match self.structure.variables[variable].source {
+        match self.structure.variables[variable].definition {
             _ if is_ordered => sort_classes(&mut levels[declared..]),
-            Source::Column(_) => levels[declared..].sort(),
+            Definition::Column(_) => levels[declared..].sort(),
             _ => sort_factor(&mut levels[declared..]),
         }
     }
@@ -243,7 +240,7 @@ impl Design {
         let mut levels = self.seen(variable);
         levels.sort();
         let too_many = |what, limit| Err(Problem::TooLarge { what, limit });
-        match self.structure.variables[variable].source {
+        match self.structure.variables[variable].definition {
             _ if variable == RESPONSE && levels.len() > MAX_CLASSES => {
                 too_many("classes; is the response a measurement?", MAX_CLASSES)
             }
@@ -251,15 +248,17 @@ impl Design {
                 levels.retain(|level| level.contains(char::is_alphabetic));
                 check_levels(&levels, usize::MAX, MAX_CLASSES)
             }
-            Source::Column(_) if levels.len() > MAX_TEXT_LEVELS => Err(Problem::UnclearLevels {
-                reason: format!(
-                    "over {MAX_TEXT_LEVELS} different values, such as {:?}, look like identifiers, \
+            Definition::Column(_) if levels.len() > MAX_TEXT_LEVELS => {
+                Err(Problem::UnclearLevels {
+                    reason: format!(
+                        "over {MAX_TEXT_LEVELS} different values, such as {:?}, look like identifiers, \
                      which belong in a group term: (1 | {})",
-                    excerpt(&levels[0]),
-                    self.name_of(variable)
-                ),
-            }),
-            Source::Column(_) => {
+                        excerpt(&levels[0]),
+                        self.name_of(variable)
+                    ),
+                })
+            }
+            Definition::Column(_) => {
                 check_levels(&levels, first_rows.unwrap_or(usize::MAX), MAX_TEXT_LEVELS)
             }
             _ if levels.len() > Parameters::MAX => {

@@ -14,12 +14,12 @@ mod union;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use batch::Batch;
-pub(crate) use new_rows::{NewBatch, NewRows};
+pub(crate) use new_rows::{PredictionBatch, PredictionRows};
 pub(crate) use recoding::Recoding;
 
 use super::structure::{RESPONSE, Structure};
 use super::syntax::Mistake;
-use super::variable::Source;
+use super::variable::Definition;
 use super::{Frame, Outcome, Specification};
 use crate::io::table::{Block, ColumnFormat, Kind, OnMissing, Rows, Table, Wanted};
 use crate::{Error, Result};
@@ -100,19 +100,19 @@ impl Design {
 
     /// Keeps what the reader has learnt of how the columns are written, for later files.
     pub(crate) fn remember(&mut self, formats: Vec<ColumnFormat>) {
-        self.formats.iter_mut().zip(formats).for_each(|(own, learnt)| *own = learnt);
+        self.formats.iter_mut().zip(formats).for_each(|(format, learnt)| *format = learnt);
     }
 
     /// Takes a block of the rows that [`select`](Self::select) gave.
-    pub(crate) fn frame(&self, block: Block, source: &str) -> Frame {
-        Frame::new(block, source, self.formats.len())
+    pub(crate) fn frame(&self, block: Block, table: &str) -> Frame {
+        Frame::new(block, table, self.formats.len())
     }
 
     /// The reader is told the levels, so that it takes none for a missing value or a total.
     fn wanted(&self, input: usize) -> Wanted {
         let variables = self.structure.variables.iter().zip(&self.levels);
-        let own = variables.filter(|(variable, _)| variable.plain_input() == Some(input));
-        let levels = own.flat_map(|(_, levels)| levels).filter(|level| !level.is_empty());
+        let readers = variables.filter(|(variable, _)| variable.plain_input() == Some(input));
+        let levels = readers.flat_map(|(_, levels)| levels).filter(|level| !level.is_empty());
         Wanted {
             name: self.structure.inputs.0[input].name.clone(),
             format: self.formats[input].clone(),
@@ -121,10 +121,10 @@ impl Design {
     }
 
     fn is_factor(&self, variable: usize) -> bool {
-        match self.structure.variables[variable].source {
-            Source::Number(_) => false,
-            Source::Column(input) => self.formats[input].kind == Some(Kind::Text),
-            Source::Factor(_) | Source::ComputedFactor(_) | Source::Logical(_) => true,
+        match self.structure.variables[variable].definition {
+            Definition::Number(_) => false,
+            Definition::Column(input) => self.formats[input].kind == Some(Kind::Text),
+            Definition::Factor(_) | Definition::ComputedFactor(_) | Definition::Logical(_) => true,
         }
     }
 

@@ -11,7 +11,7 @@ use crate::models::RegressionBatch;
 use crate::{Error, Result};
 
 #[derive(Debug)]
-pub(crate) struct NewRows<'a> {
+pub(crate) struct PredictionRows<'a> {
     design: Design,
     rows: Rows<'a>,
     /// The inputs that are read, in the order of a block's columns.
@@ -20,7 +20,7 @@ pub(crate) struct NewRows<'a> {
 }
 
 #[derive(Debug)]
-pub(crate) struct NewBatch {
+pub(crate) struct PredictionBatch {
     /// Its responses are zeros, and each row is a group of its own.
     pub rows: RegressionBatch,
     /// False for a row with a missing value, whose numbers are zeros.
@@ -33,7 +33,7 @@ pub(crate) struct NewBatch {
 
 impl Design {
     /// Chooses the columns that a prediction needs. The trials and the groups may be absent.
-    pub(crate) fn select_new<'a>(&self, table: Table<'a>) -> Result<NewRows<'a>> {
+    pub(crate) fn select_new<'a>(&self, table: Table<'a>) -> Result<PredictionRows<'a>> {
         let structure = &self.structure;
         let is_present = |name: &String| !matches!(table.find(name), Err(Error::Read(error)) if matches!(error.problem, Problem::UnknownColumn { .. }));
         let trials = structure.trials.as_ref().filter(|trials| {
@@ -49,16 +49,16 @@ impl Design {
             wanted.extend(self.group_columns().iter().map(Wanted::text));
         }
         let rows = table.select(&wanted, OnMissing::Keep)?;
-        Ok(NewRows { design: self.clone(), rows, inputs, has_trials: trials.is_some() })
+        Ok(PredictionRows { design: self.clone(), rows, inputs, has_trials: trials.is_some() })
     }
 }
 
-impl NewRows<'_> {
+impl PredictionRows<'_> {
     /// The next rows, in the table's order. A level that the fit has not seen is an error.
-    pub(crate) fn next(&mut self, max_rows: usize) -> Result<Option<NewBatch>> {
+    pub(crate) fn next(&mut self, max_rows: usize) -> Result<Option<PredictionBatch>> {
         let Some(mut block) = self.rows.next_block(max_rows)? else { return Ok(None) };
         let notices = std::mem::take(&mut block.notices);
-        let mut frame = Frame::new(block, self.rows.source(), self.inputs.len());
+        let mut frame = Frame::new(block, self.rows.table_name(), self.inputs.len());
         let mut is_complete = vec![true; frame.len()];
         let mut columns = vec![Column::Numbers(Vec::new()); self.design.formats.len()];
         for (&input, column) in self.inputs.iter().zip(std::mem::take(&mut frame.columns)) {
@@ -81,7 +81,7 @@ impl NewRows<'_> {
             rows = rows.with_groups((0..frame.len() as u64).collect(), evaluation.slopes())?;
         }
         drop(evaluation);
-        Ok(Some(NewBatch {
+        Ok(Some(PredictionBatch {
             rows,
             is_complete,
             groups: frame.groups,

@@ -3,9 +3,10 @@
 use super::Design;
 use super::coding::Role;
 use super::order::certain_ranks;
+use crate::error::setting::{Setting, Spelling};
 use crate::formula::Outcome;
 use crate::formula::structure::RESPONSE;
-use crate::formula::variable::Source;
+use crate::formula::variable::Definition;
 
 impl Design {
     /// How the response is coded, and each factor's baseline.
@@ -50,16 +51,18 @@ impl Design {
         let mut factors = Vec::new();
         for terms in std::iter::once(&self.structure.fixed).chain(effects) {
             let uses = terms.terms.iter().flatten().zip(self.roles(terms).concat());
-            factors.extend(uses.filter(|(_, role)| *role == Role::Contrasts).map(|(own, _)| *own));
+            factors.extend(uses.filter(|(_, role)| *role == Role::Contrasts).map(|(at, _)| *at));
         }
         factors.sort_unstable();
         factors.dedup();
-        factors.retain(|&own| !matches!(self.structure.variables[own].source, Source::Logical(_)));
+        factors.retain(|&at| {
+            !matches!(self.structure.variables[at].definition, Definition::Logical(_))
+        });
         factors
     }
 
     /// Guesses that change the model, to be shown as warnings.
-    pub(crate) fn doubts(&self) -> Vec<String> {
+    pub(crate) fn doubts(&self, spelling: Spelling) -> Vec<String> {
         let (name, classes) = (self.response_name(), &self.levels[RESPONSE]);
         let undeclared = classes.get(self.declaration(RESPONSE).levels.len()..).unwrap_or_default();
         let is_guess = self.outcome() == Outcome::Ordered
@@ -68,8 +71,7 @@ impl Design {
         Vec::from_iter(is_guess.then(|| {
             format!(
                 "the order of the classes of {name} is an alphabetical guess, {}, and a wrong order \
-                 is a wrong model; declare it from low to high (levels, --levels COLUMN=A,B)",
-                classes.join(" < ")
+                 is a wrong model; declare it from low to high {}", classes.join(" < "), Setting::new("levels", &[]).as_hint().spelt(spelling)
             )
         }))
     }

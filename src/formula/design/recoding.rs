@@ -10,6 +10,7 @@ use super::coding::Predictor;
 use super::span::{Combination, combinations};
 use crate::Result;
 use crate::error::name_list;
+use crate::error::setting::hint;
 use crate::formula::Outcome;
 use crate::formula::structure::RESPONSE;
 
@@ -28,7 +29,9 @@ impl Design {
     /// The map from a design that this one has grown from, or is a union with. `None` if the terms
     /// are the same.
     pub(crate) fn recoding_from(&self, old: &Self) -> Result<Option<Recoding>> {
-        let remedy = "declare the levels, so that they are known from the first row (levels, --levels COLUMN=A,B)";
+        let levels = hint("levels", &[]);
+        let remedy =
+            format!("declare the levels, so that they are known from the first row {levels}");
         let notes = self.changes_from(old);
         if self.group() != old.group() {
             return Err(self.mistake(format!(
@@ -65,9 +68,9 @@ impl Design {
 
     /// The predictor in the old design's variables and levels; `None` if it has a new level.
     fn translate(&self, predictor: &Predictor, old: &Self) -> Option<Predictor> {
-        let variable = |&own: &usize| old.index_of(self.name_of(own));
-        let indicator = |(own, level): &(usize, u32)| {
-            let (theirs, label) = (variable(own)?, &self.levels[*own][*level as usize]);
+        let variable = |&factor: &usize| old.index_of(self.name_of(factor));
+        let indicator = |(factor, level): &(usize, u32)| {
+            let (theirs, label) = (variable(factor)?, &self.levels[*factor][*level as usize]);
             Some((theirs, old.levels[theirs].iter().position(|known| known == label)? as u32))
         };
         Some(Predictor {
@@ -103,15 +106,15 @@ impl Recoding {
         &self.notes
     }
 
-    /// The matrix that gives all the old parameters from the new. `own` parameters follow the
+    /// The matrix that gives all the old parameters from the new. So many `others` follow the
     /// coefficients.
-    pub(crate) fn old_from_new(&self, own: usize) -> Array2<f64> {
+    pub(crate) fn old_from_new(&self, others: usize) -> Array2<f64> {
         let skipped = usize::from(self.outcome == Outcome::Ordered);
         let (old, new) = (self.old_terms - skipped, self.terms.len() - skipped);
         let blocks =
             if self.outcome == Outcome::Classes { self.classes.saturating_sub(1) } else { 1 };
-        let mut matrix = Array2::zeros((blocks * old + own, blocks * new + own));
-        for index in 0..own {
+        let mut matrix = Array2::zeros((blocks * old + others, blocks * new + others));
+        for index in 0..others {
             matrix[[blocks * old + index, blocks * new + index]] = 1.0;
         }
         for (column, combination) in self.terms[skipped..].iter().enumerate() {
@@ -121,7 +124,7 @@ impl Recoding {
                         (0..blocks).for_each(|k| matrix[[k * old + row, k * new + column]] = weight)
                     }
                     // The thresholds are compared with the linear predictor, so they take up its constant.
-                    None => (0..own).for_each(|cut| matrix[[old + cut, column]] = -weight),
+                    None => (0..others).for_each(|cut| matrix[[old + cut, column]] = -weight),
                 }
             }
         }
@@ -144,8 +147,8 @@ impl Recoding {
             Some(index) => old.get(index).copied().unwrap_or(f64::NAN),
             None => 1.0,
         };
-        let sum = |own: &Combination| {
-            own.iter().fold(0.0, |sum, &(term, weight)| sum + weight * value(term))
+        let sum = |parts: &Combination| {
+            parts.iter().fold(0.0, |sum, &(term, weight)| sum + weight * value(term))
         };
         out.extend(self.terms[implied..].iter().map(sum));
     }

@@ -52,7 +52,8 @@ impl From<Specification> for StoredSpecification {
     fn from(specification: Specification) -> Self {
         let Specification { formula, outcome, weights, trials, event, exposure, levels } =
             specification;
-        let name = OUTCOMES.iter().find(|(own, _)| *own == outcome).map_or("", |(_, name)| name);
+        let name =
+            OUTCOMES.iter().find(|(known, _)| *known == outcome).map_or("", |(_, name)| name);
         let (formula, outcome) = (formula.to_string(), name.to_owned());
         Self { formula, outcome, weights, trials, event, exposure, levels }
     }
@@ -71,9 +72,8 @@ impl StoredSpecification {
 
 impl From<Design> for Stored {
     fn from(design: Design) -> Self {
-        let levels = design
-            .factors()
-            .map(|own| (design.name_of(own).to_owned(), design.levels[own].clone()));
+        let levels =
+            design.factors().map(|at| (design.name_of(at).to_owned(), design.levels[at].clone()));
         let inputs = design.structure.inputs.0.iter().zip(&design.formats);
         Self::Version1 {
             levels: levels.collect(),

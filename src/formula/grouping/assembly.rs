@@ -24,9 +24,9 @@ pub(super) struct Assembly {
     /// The grouping's name, and the most rows in a group.
     name: String,
     max_rows: usize,
-    sources: Vec<Arc<str>>,
+    tables: Vec<Arc<str>>,
     columns: Vec<Cells>,
-    files: Vec<u32>,
+    table_indices: Vec<u32>,
     lines: Vec<u64>,
     codes: Vec<u32>,
     labels: Vec<String>,
@@ -39,9 +39,9 @@ impl Assembly {
         Self {
             name: design.group().map(|group| group.name.clone()).unwrap_or_default(),
             max_rows: MAX_GROUP_VALUES / design.row_width(),
-            sources: Vec::new(),
+            tables: Vec::new(),
             columns: Vec::new(),
-            files: Vec::new(),
+            table_indices: Vec::new(),
             lines: Vec::new(),
             codes: Vec::new(),
             labels: Vec::new(),
@@ -51,18 +51,18 @@ impl Assembly {
 
     /// Notes the file and the kinds of columns of a frame from the reader. Gives the file's index.
     pub(super) fn introduce(&mut self, frame: &Frame) -> u32 {
-        if self.sources.is_empty() {
+        if self.tables.is_empty() {
             let empty = |column: &Column| match column {
                 Column::Numbers(_) => Cells::Numbers(Vec::new()),
                 Column::Text(_) => Cells::Text(Vec::new(), Dictionary::default()),
             };
             self.columns = frame.columns.iter().map(empty).collect();
         }
-        let source = frame.places.source(0);
-        if self.sources.last().is_none_or(|last| **last != *source) {
-            self.sources.push(source.into());
+        let table = frame.places.table(0);
+        if self.tables.last().is_none_or(|last| **last != *table) {
+            self.tables.push(table.into());
         }
-        self.sources.len() as u32 - 1
+        self.tables.len() as u32 - 1
     }
 
     pub(super) fn len(&self) -> usize {
@@ -80,16 +80,16 @@ impl Assembly {
             self.group_rows = 0;
         }
         while !rows.is_empty() {
-            let (file, line) =
+            let (table_index, line) =
                 (u32::from_le_bytes(take(&mut rows)), u64::from_le_bytes(take(&mut rows)));
             self.group_rows += 1;
             if self.group_rows > self.max_rows {
                 let group = excerpt(&String::from_utf8_lossy(label));
                 let problem = Problem::LargeGroup { group, rows: self.max_rows };
-                let error = problem.within(&self.sources[file as usize]);
+                let error = problem.within(&self.tables[table_index as usize]);
                 return Err(error.on_line(line).in_column(&self.name).into());
             }
-            self.files.push(file);
+            self.table_indices.push(table_index);
             self.lines.push(line);
             self.codes.push(self.labels.len() as u32 - 1);
             for column in &mut self.columns {
@@ -116,11 +116,11 @@ impl Assembly {
                 Column::Text(Labels { codes: take(codes), labels: take(dictionary).labels })
             }
         };
-        let (files, lines) = (take(&mut self.files), take(&mut self.lines));
+        let (table_indices, lines) = (take(&mut self.table_indices), take(&mut self.lines));
         Some(Frame {
             columns: self.columns.iter_mut().map(finish).collect(),
             groups: Some(Labels { codes: take(&mut self.codes), labels: take(&mut self.labels) }),
-            places: Places { sources: self.sources.clone(), files, lines },
+            places: Places { tables: self.tables.clone(), table_indices, lines },
         })
     }
 }
@@ -135,8 +135,8 @@ pub(super) fn stretches(frame: &Frame) -> impl Iterator<Item = (&[u8], std::ops:
     })
 }
 
-pub(super) fn pack(frame: &Frame, file: u32, row: usize, out: &mut Vec<u8>) {
-    out.extend_from_slice(&file.to_le_bytes());
+pub(super) fn pack(frame: &Frame, table_index: u32, row: usize, out: &mut Vec<u8>) {
+    out.extend_from_slice(&table_index.to_le_bytes());
     out.extend_from_slice(&frame.places.lines[row].to_le_bytes());
     for column in &frame.columns {
         match column {

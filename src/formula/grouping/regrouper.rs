@@ -4,16 +4,10 @@ use std::fmt;
 use std::io::{self, Cursor, Write};
 
 use super::assembly::{Assembly, pack, put_text, stretches, take_text};
-use super::runs::{Merge, Run, on_disk, rank};
+use super::runs::{Merge, SortedRun, on_disk, rank};
+use crate::formula::tuning::{FAN_IN, PIECE_ROWS, ROOM};
 use crate::formula::{Design, Frame};
 use crate::{Error, Result};
-
-/// The bytes that are sorted in memory: about 400,000 rows of five columns.
-const ROOM: usize = 32 << 20;
-/// The runs that are merged at a time. It bounds the open files, and lets 2 GB through in one merge.
-const FAN_IN: usize = 64;
-/// A longer stretch of one group is cut into pieces, so that no piece outgrows the room.
-const PIECE_ROWS: usize = 256;
 
 /// Sorts rows by their group's label. A group's rows keep their order, so the result depends
 /// neither on the room nor on how the groups were interleaved.
@@ -25,7 +19,7 @@ pub(crate) struct Regrouper {
     /// Each piece's rank and first byte.
     index: Vec<(u64, usize)>,
     /// Oldest first, each with the number of merges behind it.
-    runs: Vec<(usize, Run)>,
+    runs: Vec<(usize, SortedRun)>,
     rows: u64,
 }
 
@@ -102,7 +96,7 @@ impl Regrouper {
         self.index.clear();
         while let Some(first) = self.runs.len().checked_sub(self.fan_in)
             && let (depth, _) = self.runs[first]
-            && self.runs[first..].iter().all(|(own, _)| *own == depth)
+            && self.runs[first..].iter().all(|(merges, _)| *merges == depth)
         {
             let runs = self.runs.drain(first..).map(|(_, run)| run).collect();
             self.runs.push((depth + 1, Merge::new(runs)?.into_run()?));
@@ -110,7 +104,7 @@ impl Regrouper {
         Ok(())
     }
 
-    fn into_runs(mut self) -> io::Result<(Assembly, Vec<Run>)> {
+    fn into_runs(mut self) -> io::Result<(Assembly, Vec<SortedRun>)> {
         if !self.runs.is_empty() {
             self.spill()?;
             return Ok((self.assembly, self.runs.into_iter().map(|(_, run)| run).collect()));

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
 
-pub(super) type Run = Box<dyn BufRead + Send>;
+pub(super) type SortedRun = Box<dyn BufRead + Send>;
 
 const FILE_BUFFER: usize = 1 << 16;
 
@@ -23,7 +23,9 @@ pub(super) fn rank(label: &[u8]) -> u64 {
 }
 
 /// A run in a temporary file, which has no name and so cannot be left behind.
-pub(super) fn on_disk(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> io::Result<Run> {
+pub(super) fn on_disk(
+    write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> io::Result<SortedRun> {
     let mut writer = BufWriter::with_capacity(FILE_BUFFER, tempfile::tempfile()?);
     write(&mut writer)?;
     let mut file = writer.into_inner()?;
@@ -33,14 +35,14 @@ pub(super) fn on_disk(write: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> i
 
 /// The pieces of several runs, by label. Among equals the earlier run comes first.
 pub(super) struct Merge {
-    runs: Vec<Run>,
+    runs: Vec<SortedRun>,
     /// The rank and label of each run's next piece.
     heads: BinaryHeap<Reverse<(u64, Vec<u8>, usize)>>,
     rows: Vec<u8>,
 }
 
 impl Merge {
-    pub(super) fn new(runs: Vec<Run>) -> io::Result<Self> {
+    pub(super) fn new(runs: Vec<SortedRun>) -> io::Result<Self> {
         let mut merge = Self { runs, heads: BinaryHeap::new(), rows: Vec::new() };
         (0..merge.runs.len()).try_for_each(|run| merge.advance(run, Vec::new()))?;
         Ok(merge)
@@ -69,7 +71,7 @@ impl Merge {
         self.advance(run, label).map(|()| Some(taken))
     }
 
-    pub(super) fn into_run(mut self) -> io::Result<Run> {
+    pub(super) fn into_run(mut self) -> io::Result<SortedRun> {
         on_disk(|file| {
             let mut write = |label: &[u8], rows: &[u8]| {
                 [label, rows].into_iter().try_for_each(|part| {
@@ -83,7 +85,7 @@ impl Merge {
     }
 }
 
-fn read_part(run: &mut Run, part: &mut Vec<u8>) -> io::Result<()> {
+fn read_part(run: &mut SortedRun, part: &mut Vec<u8>) -> io::Result<()> {
     let mut length = [0; 4];
     run.read_exact(&mut length)?;
     part.resize(u32::from_le_bytes(length) as usize, 0);

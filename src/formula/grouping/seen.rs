@@ -39,7 +39,7 @@ impl SeenGroups {
     pub(crate) fn contains(&self, label: &str) -> bool {
         let hash = hash(label);
         (self.recent.contains(&hash) || self.sorted.binary_search(&hash).is_ok())
-            && self.iter().any(|own| own == label)
+            && self.iter().any(|seen| seen == label)
     }
 
     fn iter(&self) -> impl Iterator<Item = &str> {
@@ -65,8 +65,11 @@ impl SeenGroups {
         let mut in_batch = HashSet::with_capacity(batch.groups.len());
         let is_back = |label: &String| self.contains(label) || !in_batch.insert(label.clone());
         if let Some(index) = batch.groups.iter().position(is_back) {
-            let row =
-                batch.rows.groups().unwrap_or_default().partition_point(|&own| own < index as u64);
+            let row = batch
+                .rows
+                .groups()
+                .unwrap_or_default()
+                .partition_point(|&seen| seen < index as u64);
             let problem = Problem::RepeatedGroup { group: excerpt(&batch.groups[index]) };
             return Err(batch.places.error(problem, row, name_of(design)));
         }

@@ -64,7 +64,7 @@ fn matrices_responses_and_offsets_are_rs() {
         let (design, batch) = read(&specification(case.formula, Outcome::Number), TABLE).unwrap();
         let mut ours = summarise(&design, &terms(&design, &batch));
         ours.push(("(Response)".into(), weighted_sum(batch.rows.response().to_vec())));
-        ours.extend(batch.rows.offset().map(|own| ("(Offset)".into(), weighted_sum(own.to_vec()))));
+        ours.extend(batch.rows.offset().map(|all| ("(Offset)".into(), weighted_sum(all.to_vec()))));
         assert_same(case.formula, &ours, &case.columns);
     }
 }
@@ -98,7 +98,7 @@ fn rows_recoded_for_late_levels_end_as_rs_matrix() {
         if case.is_same_for_every_baseline || result.is_ok() {
             assert_same(case.formula, &result.expect(case.formula), &case.columns);
         } else {
-            assert_fails(result, &["depends on which level is the baseline", "--levels"]);
+            assert_fails(result, &["depends on which level is the baseline", "(levels)"]);
             refused += 1;
         }
     }

@@ -49,7 +49,7 @@ fn scattered_rows_come_together_the_same_in_memory_and_on_disk() {
         while let Some(frame) = regrouped.next_frame(100).unwrap() {
             let batch = design.batch(frame).unwrap();
             for (row, &y) in batch.rows.response().iter().enumerate() {
-                let place = (batch.places.source(row), batch.places.lines[row]);
+                let place = (batch.places.table(row), batch.places.lines[row]);
                 assert_eq!(place, (["data", "second"][y as usize / 2_000], y as u64 % 2_000 + 2));
             }
             let groups = groups_in(&batch);
@@ -129,7 +129,7 @@ fn group_terms_have_their_own_intercepts_and_slopes() {
 
     let (design, frames) = start(&specification("y ~ (r | a)", Outcome::Number), text, 2).unwrap();
     let grown = design.grown(&frames[1]).unwrap().unwrap();
-    assert_fails(grown.recoding_from(&design), &["cannot take a late level", "\"w\"", "--levels"]);
+    assert_fails(grown.recoding_from(&design), &["cannot take a late level", "\"w\"", "(levels)"]);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use ndarray::array;
 
 use super::*;
 use crate::Error;
+use crate::error::setting::spelling;
 use crate::io::table::Labels;
 
 fn column(labels: &str) -> String {
@@ -54,13 +55,17 @@ fn classes_have_their_natural_order_or_a_warning() {
     let ordered = specification("y ~ 0 + x", Outcome::Ordered);
     for labels in ["10,2,9", "High,Low,Medium", "agree,strongly_disagree,Neutral"] {
         let (design, response) = coded(&ordered, labels);
-        assert_eq!((response, design.doubts()), (vec![2.0, 0.0, 1.0], vec![]), "{labels}");
+        assert_eq!(
+            (response, design.doubts(spelling())),
+            (vec![2.0, 0.0, 1.0], vec![]),
+            "{labels}"
+        );
     }
     let (design, _) = coded(&ordered, "stage 10,stage 2,cured");
-    assert!(design.doubts()[0].contains("guess, cured < stage 2 < stage 10"));
+    assert!(design.doubts(spelling())[0].contains("guess, cured < stage 2 < stage 10"));
     let (design, response) =
         coded(&declaring(ordered.clone(), "y", &["cold", "warm", "hot"]), "hot,cold");
-    assert_eq!((response, design.doubts()), (vec![2.0, 0.0], vec![]));
+    assert_eq!((response, design.doubts(spelling())), (vec![2.0, 0.0], vec![]));
 
     let (design, response) = coded(&specification("y ~ x", Outcome::Classes), "fir,aspen,pine");
     assert_eq!(
@@ -68,10 +73,10 @@ fn classes_have_their_natural_order_or_a_warning() {
         (["fir", "pine", "aspen"].map(String::from).into(), vec![0.0, 2.0, 1.0])
     );
 
-    assert_fails(read(&ordered, &column("1,1")), &["at least 2", "--levels"]);
+    assert_fails(read(&ordered, &column("1,1")), &["at least 2", "(levels)"]);
     let (design, frames) = start(&ordered, &column("1,2,3"), 2).unwrap();
     assert!(design.grown(&frames[1]).unwrap().is_none());
-    assert_fails(design.batch(frames[1].clone()), &["line 4", "the class \"3\"", "--levels"]);
+    assert_fails(design.batch(frames[1].clone()), &["line 4", "the class \"3\"", "(levels)"]);
 }
 
 #[test]

@@ -48,16 +48,16 @@ pub(super) fn write(
     if draws.chain_lengths().len() > 1 {
         writeln!(out, "# spprb_chains = {}", to_list(draws.chain_lengths().iter().copied()))?;
     }
-    let is_renamed = |column: &&Column| column.cell != draws.names()[column.source];
-    let is_reordered = !columns.is_sorted_by_key(|column| column.source);
+    let is_renamed = |column: &&Column| column.cell != draws.names()[column.parameter];
+    let is_reordered = !columns.is_sorted_by_key(|column| column.parameter);
     if is_reordered || columns.iter().any(|column| is_renamed(&column)) {
         writeln!(out, "# spprb_columns = {}", leading + columns.len())?;
     }
     if is_reordered {
-        writeln!(out, "# spprb_order = {}", to_list(columns.iter().map(|at| at.source + 1)))?;
+        writeln!(out, "# spprb_order = {}", to_list(columns.iter().map(|at| at.parameter + 1)))?;
     }
     for (number, column) in (leading + 1..).zip(columns).filter(|(_, column)| is_renamed(column)) {
-        let name = to_hex(draws.names()[column.source].as_bytes());
+        let name = to_hex(draws.names()[column.parameter].as_bytes());
         writeln!(out, "# spprb_name_{number} = {name}")?;
     }
     Ok(())

@@ -16,7 +16,7 @@ const MISREAD: [char; 6] = ['.', ':', ',', '"', '/', '#'];
 /// One column of the file.
 pub(super) struct Column {
     /// Its position among the draws' columns.
-    pub(super) source: usize,
+    pub(super) parameter: usize,
     pub(super) cell: String,
 }
 
@@ -34,9 +34,9 @@ pub(super) fn columns(names: &[String]) -> Vec<Column> {
     let variables = variables(&names);
     let mut columns = Vec::new();
     for (variable, name) in variables.iter().zip(safe_names(&variables)) {
-        columns.extend(variable.elements.iter().map(|(indices, source)| {
+        columns.extend(variable.elements.iter().map(|(indices, parameter)| {
             let suffix: String = indices.iter().map(|index| format!(".{index}")).collect();
-            Column { source: *source, cell: format!("{name}{suffix}") }
+            Column { parameter: *parameter, cell: format!("{name}{suffix}") }
         }));
     }
     columns

@@ -11,7 +11,7 @@ use super::comments::Comments;
 use crate::draws::names::NameIndex;
 use crate::error::name_list;
 use crate::error::read::excerpt;
-use crate::io::text::{Input, Text, decode, read_line};
+use crate::io::text::{ByteStream, Text, decode, read_line};
 use crate::io::{Problem, ReadError};
 use crate::{Draws, Error, Result, Warning};
 
@@ -107,14 +107,14 @@ impl Header {
 }
 
 impl Chains {
-    fn add(&mut self, input: Input<'_>, source: &str) -> Result<(), ReadError> {
-        let mut text = Text::new(input).map_err(|problem| problem.within(source))?;
+    fn add(&mut self, input: ByteStream<'_>, file: &str) -> Result<(), ReadError> {
+        let mut text = Text::new(input).map_err(|problem| problem.within(file))?;
         let (mut comments, mut header) = (Comments::default(), None::<Header>);
         let (first_value, mut rows, mut is_adapted) = (self.values.len(), 0, false);
         let (mut bytes, mut last_row_line, mut is_from_stan) = (Vec::new(), 0, false);
         let mut starts_with_mean = false;
         for line in 1.. {
-            let here = |problem: Problem| problem.within(source).on_line(line);
+            let here = |problem: Problem| problem.within(file).on_line(line);
             bytes.clear();
             if !read_line(&mut text, &mut bytes).map_err(here)? {
                 // Stan ends every row, so one without an end may have lost digits.
@@ -123,7 +123,7 @@ impl Chains {
                     && is_from_stan
                     && rows > 0
                 {
-                    return Err(Problem::CutRow.within(source).on_line(last_row_line));
+                    return Err(Problem::CutRow.within(file).on_line(last_row_line));
                 }
                 break;
             }
@@ -142,13 +142,13 @@ impl Chains {
                     (rows, is_adapted) = (0, true);
                 }
                 (None, None) if !content.is_empty() => {
-                    let found = self.read_header(&content, &comments, source);
+                    let found = self.read_header(&content, &comments, file);
                     header = Some(found.map_err(|error| error.on_line(line))?);
                 }
                 (None, Some(header)) if !content.is_empty() => {
                     let is_last =
                         || read_line(&mut text, &mut Vec::new()).is_ok_and(|has_more| !has_more);
-                    self.add_row(&content, header, source, is_last)
+                    self.add_row(&content, header, file, is_last)
                         .map_err(|error| error.on_line(line))?;
                     starts_with_mean |= rows == 0 && header.is_mean(&content, &comments);
                     (rows, last_row_line) = (rows + 1, line);
@@ -156,7 +156,7 @@ impl Chains {
                 _ => {}
             }
         }
-        let header = header.ok_or_else(|| Problem::NoHeader.within(source))?;
+        let header = header.ok_or_else(|| Problem::NoHeader.within(file))?;
         let warm_up = if is_adapted { 0 } else { comments.warm_up_rows().min(rows) };
         let skipped = warm_up.max(usize::from(starts_with_mean)).min(rows);
         self.values.drain(first_value..first_value + skipped * header.fields.len());
@@ -177,19 +177,19 @@ impl Chains {
         &mut self,
         line: &str,
         comments: &Comments,
-        source: &str,
+        file: &str,
     ) -> Result<Header, ReadError> {
-        let unreadable = |reason: String| Problem::Unreadable { reason }.within(source);
+        let unreadable = |reason: String| Problem::Unreadable { reason }.within(file);
         let mut record = csv::StringRecord::new();
         let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());
         reader.read_record(&mut record).map_err(|error| unreadable(error.to_string()))?;
         if record.len() > MAX_COLUMNS {
-            return Err(Problem::TooLarge { what: "columns", limit: MAX_COLUMNS }.within(source));
+            return Err(Problem::TooLarge { what: "columns", limit: MAX_COLUMNS }.within(file));
         }
         let cells: Vec<&str> = record.iter().map(str::trim).collect();
         let method = comments.other_method(&cells);
         if let Some(method @ ("optimize" | "diagnose" | "log_prob")) = method {
-            return Err(Problem::NotDraws { method: method.to_owned() }.within(source));
+            return Err(Problem::NotDraws { method: method.to_owned() }.within(file));
         }
         if let Some(width) = comments.width().filter(|&width| width != cells.len()) {
             return Err(unreadable(format!(
@@ -206,7 +206,7 @@ impl Chains {
                 [] => Problem::UnknownColumn { available: excerpt(&name_list(&available)) },
                 _ => Problem::DuplicateColumn,
             };
-            Err(problem.within(source).in_column(name))
+            Err(problem.within(file).in_column(name))
         };
         let names = self.names.get_or_insert_with(|| available.clone());
         Ok(Header {
@@ -220,7 +220,7 @@ impl Chains {
         &mut self,
         row: &str,
         header: &Header,
-        source: &str,
+        file: &str,
         is_last: impl FnOnce() -> bool,
     ) -> Result<(), ReadError> {
         let (width, columns) = (header.width, &header.fields);
@@ -232,20 +232,20 @@ impl Chains {
             } else {
                 Problem::FieldCount { found, expected: width }
             };
-            return Err(problem.within(source));
+            return Err(problem.within(file));
         }
         if self.values.len() + columns.len() > MAX_VALUES {
             return Err(Problem::TooLarge {
                 what: "values; choose parameters by name",
                 limit: MAX_VALUES,
             }
-            .within(source));
+            .within(file));
         }
         for (&column, name) in columns.iter().zip(self.names.iter().flatten()) {
             let cell = cells[column].trim_matches([' ', '"']);
             let refuse = |_| {
                 Problem::Unreadable { reason: format!("{:?} is not a number", excerpt(cell)) }
-                    .within(source)
+                    .within(file)
                     .in_column(name)
             };
             self.values.push(cell.parse().map_err(refuse)?);
@@ -269,8 +269,8 @@ impl Chains {
 /// The fields that hold parameters and their names, both as they were before we wrote them.
 fn parameter_columns(cells: &[&str], comments: &Comments) -> (Vec<usize>, Vec<String>) {
     let parameter = |(field, cell): (usize, &&str)| {
-        let own = || (!cell.is_empty() && !cell.ends_with("__")).then(|| (*cell).to_owned());
-        Some((field, comments.original_name(field).or_else(own)?))
+        let plain_name = || (!cell.is_empty() && !cell.ends_with("__")).then(|| (*cell).to_owned());
+        Some((field, comments.original_name(field).or_else(plain_name)?))
     };
     let columns: Vec<(usize, String)> = cells.iter().enumerate().filter_map(parameter).collect();
     let order = comments.order(columns.len()).unwrap_or_else(|| (0..columns.len()).collect());

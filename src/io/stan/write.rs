@@ -59,7 +59,7 @@ fn write(draws: &Draws, writer: &mut dyn Write) -> io::Result<()> {
     let zeros = SAMPLER_COLUMNS.map(|_| "0").join(",");
     for row in draws.values().rows() {
         out.write_all(zeros.as_bytes())?;
-        columns.iter().try_for_each(|column| write!(out, ",{:?}", row[column.source]))?;
+        columns.iter().try_for_each(|column| write!(out, ",{:?}", row[column.parameter]))?;
         writeln!(out)?;
     }
     out.write_all(FOOTER.as_bytes())?;

@@ -65,7 +65,7 @@ impl<'a> CsvBatches<'a> {
             let found = batches.columns.find_levels(&batches.held, &batches.rows);
             found.map_err(|error| batches.failure.take().unwrap_or(error.into()))?;
         }
-        batches.predictors = batches.columns.expanded_names(batches.rows.source())?;
+        batches.predictors = batches.columns.expanded_names(batches.rows.table_name())?;
         Ok(batches)
     }
 
@@ -120,7 +120,7 @@ impl<'a> CsvBatches<'a> {
             &column
         };
         Problem::OutOfRange { value, requirement }
-            .within(self.rows.source())
+            .within(self.rows.table_name())
             .on_line(line)
             .in_column(column)
             .into()
@@ -178,7 +178,7 @@ impl<'a> CsvBatches<'a> {
             if count > most {
                 let problem =
                     Problem::TooLarge { what: "values in a batch", limit: MAX_BLOCK_VALUES };
-                return Err(problem.within(self.rows.source()).into());
+                return Err(problem.within(self.rows.table_name()).into());
             }
             // An unknown level in these rows comes before any error after them.
             let batch = (count > 0).then(|| self.take(count)).transpose()?;
@@ -204,11 +204,11 @@ impl<'a> CsvBatches<'a> {
             runs.push((block, rows));
             start = 0;
         }
-        let (predictors, source) = (self.columns.predictors, self.rows.source());
+        let (predictors, table_name) = (self.columns.predictors, self.rows.table_name());
         let mut parts = [Vec::with_capacity(self.predictors.len() * count), Vec::new(), Vec::new()];
         let expanded = (0..self.columns.all.len()).map(|index| {
             let part = &mut parts[(index + 1).saturating_sub(predictors)];
-            self.columns.expand(index, &runs, source, part)
+            self.columns.expand(index, &runs, table_name, part)
         });
         if let Some(first) = expanded.filter_map(Result::err).min_by_key(|error| error.line) {
             return Err(first.into());
@@ -236,7 +236,7 @@ impl Iterator for CsvBatches<'_> {
 impl fmt::Debug for CsvBatches<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("CsvBatches")
-            .field("source", &self.rows.source())
+            .field("source", &self.rows.table_name())
             .field("predictors", &self.predictors)
             .finish_non_exhaustive()
     }

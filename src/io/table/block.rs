@@ -14,7 +14,7 @@ use super::{Bookmark, Kind, Notice};
 pub(crate) struct Block {
     /// In the order in which they were selected.
     pub(crate) columns: Vec<Column>,
-    /// The line on which each row starts; in a Parquet file, its number.
+    /// The line on which each row starts; in a typed table, its number.
     pub(crate) lines: Vec<u64>,
     pub(crate) dropped: u64,
     pub(crate) notices: Vec<Notice>,
@@ -89,7 +89,7 @@ impl Hasher for TextHasher {
     }
 }
 
-/// Gathers rows from columns that each have their own labels.
+/// Gathers rows from columns whose labels differ.
 #[derive(Default)]
 pub(super) struct LabelsBuilder {
     codes: Vec<u32>,
@@ -122,7 +122,7 @@ impl LabelsBuilder {
         code
     }
 
-    fn finish(self) -> Labels {
+    pub(super) fn finish(self) -> Labels {
         let mut labels = vec![String::new(); self.known.len()];
         self.known.into_iter().for_each(|(label, code)| labels[code as usize] = label);
         Labels { codes: self.codes, labels }

@@ -1,7 +1,7 @@
 //! Recognises rows that were taken before, by their contents.
 //!
 //! A text's *content* is its unpacked, decoded bytes from the header on, with `\n` line ends. A
-//! Parquet file's is its rows' digests, as 8 little-endian bytes each. Checkpoints store bookmarks,
+//! typed table's is its rows' digests, as 8 little-endian bytes each. Checkpoints store bookmarks,
 //! so neither these definitions nor the hashes may change.
 
 use serde::{Deserialize, Serialize};

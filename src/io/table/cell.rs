@@ -55,6 +55,10 @@ impl Missing {
         Self { numbers: numbers.filter(|value: &f64| !value.is_nan()).collect(), listed }
     }
 
+    pub(super) fn nan_if_listed(&self, value: f64) -> f64 {
+        if self.numbers.contains(&value) { f64::NAN } else { value }
+    }
+
     pub(super) fn contains(&self, text: &str) -> bool {
         text.is_empty()
             || match &self.listed {

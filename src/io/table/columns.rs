@@ -38,13 +38,13 @@ impl Columns {
             free.map(|field| table.names()[field].clone()).collect()
         });
         let predictors = names.len();
-        check_count(predictors, table.source())?;
+        check_count(predictors, table.table_name())?;
         let mut wanted: Vec<Wanted> = names.iter().chain(others).map(Wanted::new).collect();
         let fields: Vec<usize> =
             wanted.iter().map(|column| table.find(&column.name)).collect::<Result<_>>()?;
         let mut seen = HashSet::new();
         if let Some(index) = fields.iter().position(|field| !seen.insert(field)) {
-            let twice = Problem::DuplicateColumn.within(table.source());
+            let twice = Problem::DuplicateColumn.within(table.table_name());
             return Err(twice.in_column(&wanted[index].name).into());
         }
         let place = |name: &str| {
@@ -99,7 +99,7 @@ impl Columns {
                 found.extend(&rows.plan.columns[index].seen.label);
             }
             *levels = found.into_iter().cloned().collect();
-            let here = |problem: Problem| problem.within(rows.source()).in_column(name);
+            let here = |problem: Problem| problem.within(rows.table_name()).in_column(name);
             if index == self.predictors && levels.len() != 2 {
                 let shown: Vec<String> = levels.iter().map(|level| excerpt(level)).collect();
                 let reason =
@@ -112,7 +112,7 @@ impl Columns {
     }
 
     /// The names of the numbers that each row's predictors become.
-    pub(super) fn expanded_names(&self, source: &str) -> Result<Vec<String>, ReadError> {
+    pub(super) fn expanded_names(&self, table_name: &str) -> Result<Vec<String>, ReadError> {
         let expand = |column: &Variable| match &column.levels {
             None => vec![column.name.clone()],
             Some(levels) => {
@@ -120,7 +120,7 @@ impl Columns {
             }
         };
         let names: Vec<String> = self.all[..self.predictors].iter().flat_map(expand).collect();
-        check_count(names.len(), source).map(|()| names)
+        check_count(names.len(), table_name).map(|()| names)
     }
 
     /// Appends to `values` what the column at `index` becomes in these runs of rows: its numbers,
@@ -129,7 +129,7 @@ impl Columns {
         &self,
         index: usize,
         runs: &[(&Block, Range<usize>)],
-        source: &str,
+        table_name: &str,
         values: &mut Vec<f64>,
     ) -> Result<(), ReadError> {
         let Variable { name, levels } = &self.all[index];
@@ -151,7 +151,7 @@ impl Columns {
                     known[code].or_else(|| levels.iter().position(|level| level == label));
                 indices.push(known[code].ok_or_else(|| {
                     let new = Problem::NewLevel { value: excerpt(label), known: name_list(levels) };
-                    new.within(source).on_line(block.lines[row]).in_column(name)
+                    new.within(table_name).on_line(block.lines[row]).in_column(name)
                 })?);
             }
         }
@@ -166,9 +166,11 @@ impl Columns {
     }
 }
 
-fn check_count(predictors: usize, source: &str) -> Result<(), ReadError> {
+fn check_count(predictors: usize, table_name: &str) -> Result<(), ReadError> {
     if predictors > Parameters::MAX {
-        return Err(Problem::TooLarge { what: "predictors", limit: Parameters::MAX }.within(source));
+        return Err(
+            Problem::TooLarge { what: "predictors", limit: Parameters::MAX }.within(table_name)
+        );
     }
     Ok(())
 }

@@ -8,9 +8,7 @@ use super::numbers::is_number;
 use crate::error::name_list;
 use crate::error::read::excerpt;
 use crate::io::Problem;
-
-/// So many rows of labels without a number make a column text. A pipe's reader waits for them.
-const LABEL_ROWS: usize = 200;
+use crate::io::tuning::LABEL_ROWS;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Inference {

@@ -1,6 +1,6 @@
 //! Reads a table of any format as blocks of typed columns.
 //!
-//! [`Table`] finds the format and the header. The format's own reader, in `delimited` or `parquet`,
+//! [`Table`] finds the format and the header. The format's reader, in `delimited` or `typed`,
 //! turns the selected columns into segments of whatever length suits it. [`Rows`] cuts those into
 //! blocks and keeps the bookmark. [`CsvBatches`] turns blocks into batches for the regressions.
 
@@ -21,8 +21,10 @@ mod plan;
 mod rows;
 mod segment;
 mod settings;
+mod source;
 #[cfg(test)]
 mod tests;
+mod typed;
 
 pub use batches::CsvBatches;
 pub(crate) use block::{Block, Column, Labels};
@@ -30,7 +32,9 @@ pub(crate) use bookmark::{Bookmark, Recognition};
 pub(crate) use cell::{fold, normalise, truth};
 pub(crate) use kinds::check_levels;
 pub(crate) use notice::Notice;
-pub(crate) use open::Table;
+pub use open::Table;
 pub(crate) use options::{ColumnFormat, Kind, OnMissing, ReadOptions, Wanted};
 pub(crate) use rows::Rows;
 pub use settings::CsvTable;
+pub use source::{TableRequest, TableSource};
+pub use typed::{MemoryTable, Values};

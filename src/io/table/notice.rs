@@ -49,27 +49,28 @@ impl Topic {
 /// A file's notices that are still to be handed out.
 #[derive(Debug, Clone)]
 pub(super) struct Notices {
-    source: String,
+    table_name: String,
     waiting: Vec<Notice>,
     /// How often each topic has come up, and on which line last.
     counts: Vec<(Topic, u64, u64)>,
 }
 
 impl Notices {
-    pub(super) fn new(source: &str) -> Self {
-        Self { source: source.to_owned(), waiting: Vec::new(), counts: Vec::new() }
+    pub(super) fn new(table_name: &str) -> Self {
+        Self { table_name: table_name.to_owned(), waiting: Vec::new(), counts: Vec::new() }
     }
 
     pub(super) fn add(&mut self, topic: Topic, line: u64, text: impl fmt::Display) {
         if self.count(topic, line) <= MAX_OF_A_TOPIC {
-            self.waiting.push(Notice(format!("{}, line {line}: {text}", self.source)));
+            self.waiting.push(Notice(format!("{}, line {line}: {text}", self.table_name)));
         }
     }
 
     pub(super) fn add_in_column(&mut self, topic: Topic, line: u64, column: &str, text: &str) {
         if self.count(topic, line) <= MAX_OF_A_TOPIC {
-            let (source, column) = (&self.source, excerpt(column));
-            self.waiting.push(Notice(format!("{source}, line {line}, column {column:?}: {text}")));
+            let (table_name, column) = (&self.table_name, excerpt(column));
+            self.waiting
+                .push(Notice(format!("{table_name}, line {line}, column {column:?}: {text}")));
         }
     }
 
@@ -90,8 +91,9 @@ impl Notices {
     pub(super) fn sum_up(&mut self) {
         for (topic, count, line) in std::mem::take(&mut self.counts) {
             if count > MAX_OF_A_TOPIC {
-                let (source, more, what) = (&self.source, count - MAX_OF_A_TOPIC, topic.plural());
-                let text = format!("{source}: {more} more {what}, the last on line {line}");
+                let (table_name, more, what) =
+                    (&self.table_name, count - MAX_OF_A_TOPIC, topic.plural());
+                let text = format!("{table_name}: {more} more {what}, the last on line {line}");
                 self.waiting.push(Notice(text));
             }
         }

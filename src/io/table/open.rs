@@ -1,6 +1,7 @@
 //! A table whose header has been read.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -8,17 +9,16 @@ use std::path::Path;
 use super::delimited::Delimited;
 use super::kinds::Inference;
 use super::plan::Plan;
-use super::segment::Source;
+use super::segment::SegmentReader;
 use super::{Kind, OnMissing, ReadOptions, Rows, Wanted, fold};
 use crate::error::name_list;
 use crate::error::read::excerpt;
 use crate::io::Problem;
+use crate::io::tuning::INFERENCE_ROWS;
 use crate::io::unpack::{Contents, Packed};
-use crate::{Error, Result};
+use crate::{Cancellation, Error, Result};
 
 pub(super) const MAX_COLUMNS: usize = 100_000;
-/// As many as the first batch has by default.
-const INFERENCE_ROWS: usize = 5_000;
 
 /// A reader of one format, before the columns are chosen.
 pub(super) trait Opened<'a>: Send {
@@ -27,19 +27,21 @@ pub(super) trait Opened<'a>: Send {
         self: Box<Self>,
         plan: &mut Plan,
         inference: Inference,
-    ) -> Result<Box<dyn Source + 'a>>;
+    ) -> Result<Box<dyn SegmentReader + 'a>>;
 }
 
 /// A format's column names, and its reader.
 pub(super) type Header<'a> = (Vec<String>, Box<dyn Opened<'a> + 'a>);
 
-pub(crate) struct Table<'a> {
-    source: String,
+/// A [`TableSource`](super::TableSource) once it is open: its column names, and rows still to read.
+pub struct Table<'a> {
+    table_name: String,
     names: Vec<String>,
     /// The columns that have each folded name.
     by_name: HashMap<String, Vec<usize>>,
     options: ReadOptions,
     is_on_disk: bool,
+    pub(crate) cancellation: Cancellation,
     reader: Box<dyn Opened<'a> + 'a>,
 }
 
@@ -66,7 +68,7 @@ impl<'a> Table<'a> {
     fn new(
         packed: Packed<'a>,
         path: Option<&Path>,
-        source: &str,
+        table_name: &str,
         options: &ReadOptions,
         hints: &[&str],
     ) -> Result<Self> {
@@ -76,23 +78,37 @@ impl<'a> Table<'a> {
             Contents::Text(input) => Delimited::open(input, path, progress, options, hints),
             Contents::Parquet(file) => open_parquet(file),
         });
-        let (names, reader) = header.map_err(|problem| problem.within(source))?;
+        let header = header.map_err(|problem| problem.within(table_name))?;
+        Ok(Self { is_on_disk: path.is_some(), ..Self::with_header(header, table_name, options)? })
+    }
+
+    pub(super) fn with_header(
+        (names, reader): Header<'a>,
+        table_name: &str,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        if names.len() > MAX_COLUMNS {
+            return Err(Problem::TooLarge { what: "columns", limit: MAX_COLUMNS }
+                .within(table_name)
+                .into());
+        }
         let mut by_name: HashMap<String, Vec<usize>> = HashMap::new();
         for (field, name) in names.iter().enumerate().filter(|(_, name)| !name.is_empty()) {
             by_name.entry(fold(name)).or_default().push(field);
         }
         Ok(Self {
-            source: source.to_owned(),
+            table_name: table_name.to_owned(),
             names,
             by_name,
             options: options.clone(),
-            is_on_disk: path.is_some(),
+            is_on_disk: false,
+            cancellation: Cancellation::new(),
             reader,
         })
     }
 
-    pub(crate) fn source(&self) -> &str {
-        &self.source
+    pub(crate) fn table_name(&self) -> &str {
+        &self.table_name
     }
 
     /// Whether it is a file that can be read again, and not a pipe.
@@ -126,7 +142,7 @@ impl<'a> Table<'a> {
             }
             _ => Problem::DuplicateColumn,
         };
-        Err(problem.within(&self.source).in_column(name).into())
+        Err(problem.within(&self.table_name).in_column(name).into())
     }
 
     /// Chooses the columns. One may be chosen twice, as numbers and as text.
@@ -143,9 +159,15 @@ impl<'a> Table<'a> {
     ) -> Result<Rows<'a>> {
         let fields: Vec<usize> =
             wanted.iter().map(|column| self.find(&column.name)).collect::<Result<_>>()?;
-        let mut plan = Plan::new(&self.source, wanted, &fields, &self.options, on_missing);
-        let source = self.reader.select(&mut plan, inference)?;
-        Ok(Rows::new(source, plan))
+        let mut plan = Plan::new(&self.table_name, wanted, &fields, &self.options, on_missing);
+        plan.cancellation = self.cancellation;
+        Ok(Rows::new(self.reader.select(&mut plan, inference)?, plan))
+    }
+}
+
+impl fmt::Debug for Table<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Table").field(&self.table_name).field(&self.names).finish()
     }
 }
 

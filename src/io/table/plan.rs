@@ -7,6 +7,7 @@ use super::kinds::{Inference, Seen};
 use super::notice::{Notices, Topic};
 use super::numbers::{Evidence, Marks, Novelty, Style, Unread};
 use super::{ColumnFormat, Kind, OnMissing, ReadOptions, Wanted};
+use crate::Cancellation;
 use crate::error::read::excerpt;
 use crate::io::{Problem, ReadError};
 
@@ -42,17 +43,24 @@ impl Selected {
 
     /// NaN for a missing value.
     pub(super) fn number(&self, text: &str, missing: &Missing) -> Result<f64, Unread> {
+        match self.style.plain(text.as_bytes()) {
+            Some(value) if !missing.contains(text) => Ok(missing.nan_if_listed(value)),
+            _ => self.formatted_number(text, missing),
+        }
+    }
+
+    /// The same for a text that is known to be no plain number.
+    pub(super) fn formatted_number(&self, text: &str, missing: &Missing) -> Result<f64, Unread> {
         if missing.contains(text) {
             return Ok(f64::NAN);
         }
-        let value = self.style.plain(text.as_bytes()).map_or_else(|| self.style.read(text), Ok)?;
-        Ok(if missing.numbers.contains(&value) { f64::NAN } else { value })
+        Ok(missing.nan_if_listed(self.style.read(text)?))
     }
 }
 
 #[derive(Debug, Clone)]
 pub(super) struct Plan {
-    pub(super) source: String,
+    pub(super) table_name: String,
     pub(super) columns: Vec<Selected>,
     pub(super) number_columns: usize,
     pub(super) missing: Missing,
@@ -60,12 +68,13 @@ pub(super) struct Plan {
     pub(super) marks: Marks,
     pub(super) notices: Notices,
     pub(super) needs_digests: bool,
+    pub(super) cancellation: Cancellation,
 }
 
 impl Plan {
     /// Kinds that are not given stay open until [`settle_kinds`](Self::settle_kinds).
     pub(super) fn new(
-        source: &str,
+        table_name: &str,
         wanted: &[Wanted],
         fields: &[usize],
         options: &ReadOptions,
@@ -81,14 +90,15 @@ impl Plan {
             seen: Seen::default(),
         };
         Self {
-            source: source.to_owned(),
+            table_name: table_name.to_owned(),
             columns: wanted.iter().zip(fields).map(select).collect(),
             number_columns: 0,
             missing: Missing::new(options.missing.as_deref()),
             on_missing,
             marks: Marks::new('.'),
-            notices: Notices::new(source),
+            notices: Notices::new(table_name),
             needs_digests: false,
+            cancellation: Cancellation::new(),
         }
     }
 
@@ -139,7 +149,7 @@ impl Plan {
     }
 
     pub(super) fn error(&self, problem: Problem, line: u64, index: usize) -> ReadError {
-        problem.within(&self.source).on_line(line).in_column(&self.columns[index].name)
+        problem.within(&self.table_name).on_line(line).in_column(&self.columns[index].name)
     }
 }
 

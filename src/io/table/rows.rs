@@ -8,20 +8,20 @@ use twox_hash::XxHash3_128;
 use super::block::ColumnBuilder;
 use super::bookmark::Marker;
 use super::plan::{Plan, Slot};
-use super::segment::{Preview, Segment, Source};
+use super::segment::{Preview, Segment, SegmentReader};
 use super::{Block, Bookmark, ColumnFormat, Recognition};
-use crate::Result;
-use crate::io::{Problem, ReadError};
+use crate::error::setting::hint;
+use crate::io::Problem;
+use crate::io::tuning::RESERVED_VALUES;
+use crate::{Error, Result};
 
 /// The most cells in one block: 2 GB.
 pub(super) const MAX_BLOCK_VALUES: usize = 250_000_000;
 const MAX_LABEL_BYTES: usize = 1 << 30;
-/// Room for up to this many cells is taken at once, and for more as they come.
-const RESERVED_VALUES: usize = 1 << 20;
 
 /// The selected columns of a table, block by block.
 pub(crate) struct Rows<'a> {
-    source: Box<dyn Source + 'a>,
+    reader: Box<dyn SegmentReader + 'a>,
     pub(super) plan: Plan,
     segment: Segment,
     /// The segment's first row that has not been handed out.
@@ -29,17 +29,17 @@ pub(crate) struct Rows<'a> {
     marker: Option<Marker>,
     has_ended: bool,
     /// An error that waits for the rows before it to be handed out.
-    failure: Option<ReadError>,
+    failure: Option<Error>,
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn new(source: Box<dyn Source + 'a>, plan: Plan) -> Self {
+    pub(super) fn new(reader: Box<dyn SegmentReader + 'a>, plan: Plan) -> Self {
         let segment = Segment::default();
-        Self { source, plan, segment, next_row: 0, marker: None, has_ended: false, failure: None }
+        Self { reader, plan, segment, next_row: 0, marker: None, has_ended: false, failure: None }
     }
 
-    pub(crate) fn source(&self) -> &str {
-        &self.plan.source
+    pub(crate) fn table_name(&self) -> &str {
+        &self.plan.table_name
     }
 
     /// What is known of each column so far. Every kind is settled.
@@ -50,7 +50,7 @@ impl<'a> Rows<'a> {
     /// Gives each block its bookmark. Call it before the first block.
     pub(crate) fn keep_bookmarks(&mut self) {
         self.plan.needs_digests = true;
-        self.marker.get_or_insert_with(|| Marker::new(self.source.start_bytes()));
+        self.marker.get_or_insert_with(|| Marker::new(self.reader.start_bytes()));
     }
 
     /// The next `max_rows` rows. There are fewer at the end, before an unterminated last line, and
@@ -78,7 +78,7 @@ impl<'a> Rows<'a> {
         }
         block.notices = self.plan.notices.take();
         if block.is_empty() && block.dropped == 0 && block.notices.is_empty() {
-            return self.failure.take().map_or(Ok(None), |error| Err(error.into()));
+            return self.failure.take().map_or(Ok(None), Err);
         }
         block.columns = columns.into_iter().map(ColumnBuilder::finish).collect();
         block.bookmark = self.bookmark();
@@ -94,13 +94,13 @@ impl<'a> Rows<'a> {
         let Some(&longest) = candidates.last() else { return Ok(Recognition::default()) };
         let (mut hasher, mut bytes, mut continues) = (XxHash3_128::new(), 0, None);
         let mut waiting = candidates.iter().copied().peekable();
-        let ending = self.source.preview(&self.plan, &mut |mut content| {
+        let ending = self.reader.preview(&self.plan, &mut |mut content| {
             while let Some(&index) = waiting.peek() {
                 let due = (earlier[index].bytes - bytes).min(content.len() as u64);
                 hasher.write(content.split_off(..due as usize).unwrap_or_default());
                 bytes += due;
                 if bytes < earlier[index].bytes {
-                    return true;
+                    return !self.plan.cancellation.is_cancelled();
                 }
                 continues =
                     earlier[index].has_content(bytes, &hasher).then_some(index).or(continues);
@@ -109,6 +109,7 @@ impl<'a> Rows<'a> {
             // Go on only to learn whether anything follows.
             content.is_empty()
         });
+        self.plan.cancellation.check()?;
         if ending == Preview::OutOfSight && waiting.peek().is_some() {
             continues = Some(longest);
         }
@@ -152,9 +153,9 @@ impl<'a> Rows<'a> {
 
     /// The bookmarks that begin as this table does, the shortest first.
     fn candidates(&mut self, earlier: &[Bookmark]) -> Vec<usize> {
-        let (mut start, limit) = (Vec::new(), self.source.start_bytes());
+        let (mut start, limit) = (Vec::new(), self.reader.start_bytes());
         if !earlier.is_empty() {
-            self.source.preview(&self.plan, &mut |content| {
+            self.reader.preview(&self.plan, &mut |content| {
                 start.extend(&content[..content.len().min(limit - start.len())]);
                 start.len() < limit
             });
@@ -188,7 +189,8 @@ impl<'a> Rows<'a> {
                 (true, true) => return Ok(()),
                 (true, false) => format!(
                     "its new rows show that the {rows} already taken were misread; start again, and \
-                 name the decimal mark (decimal_mark, --decimal)"
+                 name the decimal mark {}",
+                    hint("decimal_mark", &[])
                 ),
                 (false, _) => format!(
                     "it begins as an input of which {rows} rows were taken, but then differs; if it is \
@@ -196,9 +198,9 @@ impl<'a> Rows<'a> {
                 ),
             },
         );
-        let error = self.failure.take().unwrap_or_else(|| changed.within(self.source()));
+        let error = self.failure.take().unwrap_or_else(|| changed.within(self.table_name()).into());
         self.stop();
-        Err(error.into())
+        Err(error)
     }
 
     fn bookmark(&self) -> Bookmark {
@@ -208,13 +210,14 @@ impl<'a> Rows<'a> {
     /// Moves on to a segment that has rows left, if there is one.
     fn has_rows(&mut self, rows_wanted: usize) -> bool {
         while self.next_row == self.segment.len() && !self.has_ended {
-            match self.source.next_segment(&mut self.plan, rows_wanted) {
+            let watched = self.plan.cancellation.check();
+            match watched.and_then(|()| self.reader.next_segment(&mut self.plan, rows_wanted)) {
                 Ok(Some(segment)) => {
                     let used = std::mem::replace(&mut self.segment, segment);
                     self.marker
                         .iter_mut()
                         .for_each(|marker| marker.pass(&used.content[used.span.clone()]));
-                    self.source.recycle(used);
+                    self.reader.recycle(used);
                     self.next_row = 0;
                 }
                 ending => {
@@ -257,7 +260,7 @@ impl<'a> Rows<'a> {
         }
     }
 
-    /// Moves past a run that is not empty.
+    /// Moves past these rows, of which there must be some.
     fn pass(&mut self, kept: Range<usize>, dropped: usize) {
         self.next_row = kept.end + dropped;
         let Some(marker) = &mut self.marker else { return };
@@ -285,7 +288,7 @@ impl<'a> Rows<'a> {
             return Ok(());
         };
         self.stop();
-        Err(problem.within(self.source()).on_line(block.lines[block.len() - 1]).into())
+        Err(problem.within(self.table_name()).on_line(block.lines[block.len() - 1]).into())
     }
 
     fn stop(&mut self) {
@@ -295,6 +298,6 @@ impl<'a> Rows<'a> {
 
 impl fmt::Debug for Rows<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Rows").field("source", &self.source()).finish_non_exhaustive()
+        f.debug_struct("Rows").field("source", &self.table_name()).finish_non_exhaustive()
     }
 }

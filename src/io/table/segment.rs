@@ -8,18 +8,14 @@ use twox_hash::XxHash3_64;
 use super::Labels;
 use super::bookmark::chain;
 use super::plan::{Plan, Slot};
-use crate::io::ReadError;
+use crate::Result;
 use crate::math::simd::vectorized;
 
 /// A reader of one format.
-pub(super) trait Source: Send {
+pub(super) trait SegmentReader: Send {
     /// The next rows, with the lines around them that are not data; `None` at the end. Of a stream
     /// it waits for no more than `rows_wanted`.
-    fn next_segment(
-        &mut self,
-        plan: &mut Plan,
-        rows_wanted: usize,
-    ) -> Result<Option<Segment>, ReadError>;
+    fn next_segment(&mut self, plan: &mut Plan, rows_wanted: usize) -> Result<Option<Segment>>;
 
     /// Takes back a segment whose rows have been handed out, to use its memory again.
     fn recycle(&mut self, _: Segment) {}

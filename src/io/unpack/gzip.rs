@@ -5,13 +5,13 @@ use std::io::{self, BufRead, BufReader, Read};
 use flate2::bufread::GzDecoder;
 
 use super::damaged;
-use crate::io::text::{BUFFER_BYTES, Input};
+use crate::io::text::{BUFFER_BYTES, ByteStream};
 
 /// The current member; `None` after the last.
-pub(super) struct Members<'a>(Option<GzDecoder<BufReader<Input<'a>>>>);
+pub(super) struct Members<'a>(Option<GzDecoder<BufReader<ByteStream<'a>>>>);
 
 impl<'a> Members<'a> {
-    pub(super) fn new(input: Input<'a>) -> Self {
+    pub(super) fn new(input: ByteStream<'a>) -> Self {
         Self(Some(GzDecoder::new(BufReader::with_capacity(BUFFER_BYTES, input))))
     }
 }

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Problem;
-use super::text::{Input, unreadable};
+use super::text::{ByteStream, unreadable};
 
 /// A gzip inside a zip is seen in practice. The limit stops an archive that contains itself.
 const MAX_LAYERS: usize = 3;
@@ -32,7 +32,7 @@ const OTHER_FORMATS: [(&[u8], &str); 11] = [
 ];
 
 pub(super) enum Contents<'a> {
-    Text(Input<'a>),
+    Text(ByteStream<'a>),
     Parquet(File),
 }
 
@@ -48,7 +48,7 @@ impl Progress {
         self.size.map(|size| (self.read.load(Ordering::Relaxed) as f64 / size as f64).min(1.0))
     }
 
-    fn counting<'a>(&self, input: impl Read + Send + 'a) -> Input<'a> {
+    fn counting<'a>(&self, input: impl Read + Send + 'a) -> ByteStream<'a> {
         Box::new(Counted(input, Arc::clone(&self.read)))
     }
 }
@@ -65,14 +65,14 @@ impl<R: Read> Read for Counted<R> {
 
 /// Bytes as they come.
 pub(super) struct Packed<'a> {
-    input: Input<'a>,
+    input: ByteStream<'a>,
     /// The same bytes, if they are in a file that can seek.
     file: Option<File>,
     pub(super) progress: Progress,
 }
 
 impl<'a> Packed<'a> {
-    pub(super) fn stream(input: Input<'a>) -> Self {
+    pub(super) fn stream(input: ByteStream<'a>) -> Self {
         Self { input, file: None, progress: Progress::default() }
     }
 
@@ -126,14 +126,14 @@ fn other_format(format: &str) -> Problem {
 }
 
 /// The first bytes, and the whole input again.
-pub(super) fn peek(mut input: Input<'_>) -> Result<(Vec<u8>, Input<'_>), Problem> {
+pub(super) fn peek(mut input: ByteStream<'_>) -> Result<(Vec<u8>, ByteStream<'_>), Problem> {
     let mut start = Vec::new();
     input.by_ref().take(16).read_to_end(&mut start).map_err(unreadable)?;
     Ok((start.clone(), Box::new(Cursor::new(start).chain(input))))
 }
 
 /// Copies a stream to a nameless temporary file, for the formats whose index is at their end.
-fn spool(input: Input<'_>) -> Result<File, Problem> {
+fn spool(input: ByteStream<'_>) -> Result<File, Problem> {
     let failed = |error: io::Error| {
         let folder = std::env::temp_dir();
         Problem::unreadable(format!("copying it to {} failed: {error}", folder.display()))
@@ -149,7 +149,7 @@ fn spool(input: Input<'_>) -> Result<File, Problem> {
 }
 
 #[cfg(feature = "zstd")]
-fn zstd(input: Input<'_>) -> Result<Input<'_>, Problem> {
+fn zstd(input: ByteStream<'_>) -> Result<ByteStream<'_>, Problem> {
     /// The decoder holds a whole window. This is the `zstd` program's own limit: 128 MiB.
     const MAX_WINDOW_LOG: u32 = 27;
 
@@ -173,7 +173,7 @@ fn zstd(input: Input<'_>) -> Result<Input<'_>, Problem> {
 }
 
 #[cfg(not(feature = "zstd"))]
-fn zstd(_: Input<'_>) -> Result<Input<'_>, Problem> {
+fn zstd(_: ByteStream<'_>) -> Result<ByteStream<'_>, Problem> {
     Err(Problem::unreadable(
         "it is compressed with zstd; unpack it, or build spprb with the feature `zstd`",
     ))

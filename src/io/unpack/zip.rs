@@ -13,7 +13,7 @@ use super::{Progress, damaged, other_format};
 use crate::error::name_list;
 use crate::error::read::excerpt;
 use crate::io::Problem;
-use crate::io::text::{Input, unreadable};
+use crate::io::text::{ByteStream, unreadable};
 
 const MAX_ENTRIES: usize = 10_000;
 const END_BYTES: usize = 22;
@@ -34,7 +34,10 @@ struct Entry {
 }
 
 /// The unpacked bytes of the archive's only file. Their length and CRC-32 are checked at the end.
-pub(super) fn only_table(mut file: File, progress: &Progress) -> Result<Input<'static>, Problem> {
+pub(super) fn only_table(
+    mut file: File,
+    progress: &Progress,
+) -> Result<ByteStream<'static>, Problem> {
     let entry = only_entry(&mut file)?;
     if entry.is_encrypted {
         return Err(Problem::unreadable("it is a zip archive with a password; unpack it first"));
@@ -43,7 +46,7 @@ pub(super) fn only_table(mut file: File, progress: &Progress) -> Result<Input<'s
     let names = number(&header[26..28]) + number(&header[28..30]);
     file.seek_relative(names as i64).map_err(unreadable)?;
     let packed = progress.counting(file.take(entry.packed_bytes));
-    let unpacked: Input<'_> = match entry.method {
+    let unpacked: ByteStream<'_> = match entry.method {
         STORED => packed,
         DEFLATED => Box::new(DeflateDecoder::new(packed)),
         method => {
@@ -168,7 +171,7 @@ fn broken() -> Problem {
 }
 
 struct Checked {
-    input: CrcReader<Input<'static>>,
+    input: CrcReader<ByteStream<'static>>,
     crc: u32,
     left: u64,
 }

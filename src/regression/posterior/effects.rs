@@ -1,4 +1,4 @@
-//! Each group's own effects, from its rows and the draws.
+//! Each group's effects, from its rows and the draws.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -9,8 +9,9 @@ use super::{Posterior, check_level};
 use crate::formula::Batch;
 use crate::models::groups::MixedModel;
 use crate::regression::model::Model;
-use crate::regression::reading::Replay;
-use crate::regression::state::Note;
+use crate::regression::options::Context;
+use crate::regression::sources::Replay;
+use crate::regression::state::Metadata;
 use crate::{Draws, Error, Result};
 
 /// One effect of one group: its deviation from the population's intercept or slope.
@@ -41,12 +42,16 @@ pub struct Effects<'a> {
 }
 
 /// The model, if it has groups and their rows can be read again.
-pub(crate) fn model_for_effects<'a>(note: &Note, model: &'a Model) -> Result<&'a MixedModel> {
+pub(crate) fn model_for_effects<'a>(
+    meta: &Metadata,
+    model: &'a Model,
+    context: &Context,
+) -> Result<&'a MixedModel> {
     let requirement = "one with a term such as (1 | g)";
     let no_groups =
         || Error::invalid_argument("the model for effects", "one without groups", requirement);
     let model = model.mixed.as_deref().ok_or_else(no_groups)?;
-    Replay::check(&note.design, &note.files, "finding the groups' effects")?;
+    Replay::check(&meta.design, &meta.tables, "finding the groups' effects", context)?;
     Ok(model)
 }
 
@@ -54,16 +59,16 @@ impl Posterior {
     /// Each group's effects, with intervals that hold the share `level`. The tables are read again.
     ///
     /// # Errors
-    /// If the model has no groups, or a table that was taken has moved, changed or was a pipe.
+    /// If the model has no groups, or a table that was taken has changed or cannot be read again.
     pub fn effects(&self, level: f64) -> Result<Effects<'_>> {
         check_level(level)?;
-        let model = model_for_effects(&self.note, &self.model)?;
+        let model = model_for_effects(&self.meta, &self.model, &self.context)?;
         let batches = Replay::new(
-            &self.note.design,
+            &self.meta.design,
             &self.model,
-            &self.note.files,
+            &self.meta.tables,
             "finding the effects",
-            &self.run,
+            &self.context,
         );
         Ok(Effects {
             model,

@@ -38,7 +38,7 @@ impl Posterior {
     fn path_panel(&self, parameter: usize, name: &str) -> Panel {
         const SO_FAR: &str = "estimate so far, with 2 sd on each side";
         let mut path: Vec<(f64, f64, f64)> = self
-            .note
+            .meta
             .history
             .path(parameter)
             .map(|(rows, estimate, sd)| (rows as f64, estimate, sd))

@@ -1,10 +1,9 @@
 //! The posterior for scripts.
 
 use serde::Serialize;
-use serde_json::Value;
 
 use super::Posterior;
-use crate::Warning;
+use super::warnings::WarningLine;
 
 /// Scripts rely on these names: only ever add to them.
 #[derive(Serialize)]
@@ -24,7 +23,7 @@ struct Report<'a> {
     log_evidence: Option<f64>,
     priors: &'a [String],
     parameters: Vec<Parameter<'a>>,
-    warnings: Vec<Doubt>,
+    warnings: &'a [WarningLine],
     notes: Vec<String>,
     notices: Vec<String>,
     files: Vec<File<'a>>,
@@ -45,12 +44,6 @@ struct Parameter<'a> {
 }
 
 #[derive(Serialize)]
-struct Doubt {
-    kind: String,
-    message: String,
-}
-
-#[derive(Serialize)]
 struct File<'a> {
     name: &'a str,
     path: Option<&'a str>,
@@ -58,24 +51,10 @@ struct File<'a> {
     dropped_rows: u64,
 }
 
-/// The name of the warning's variant.
-fn kind_of(warning: &Warning) -> String {
-    match serde_json::to_value(warning) {
-        Ok(Value::Object(variant)) => variant.keys().next().cloned().unwrap_or_default(),
-        Ok(Value::String(variant)) => variant,
-        _ => String::new(),
-    }
-}
-
 impl Posterior {
     /// The summary, warnings, notices, measured error and files as one JSON object. A number that
     /// is not finite, or does not apply, is `null`.
     pub fn to_json(&self) -> String {
-        let of_sampler = &self.warnings()[..self.warnings().len() - self.own_kinds.len()];
-        let kinds = of_sampler
-            .iter()
-            .map(kind_of)
-            .chain(self.own_kinds.iter().map(|&kind| kind.to_owned()));
         let parameters = self.summary().parameters().iter().map(|row| Parameter {
             name: &row.name,
             mean: row.mean,
@@ -88,20 +67,20 @@ impl Posterior {
             ess_tail: row.ess_tail,
             rhat: row.rhat,
         });
-        let files = self.note.files.iter().map(|file| File {
+        let files = self.meta.tables.iter().map(|file| File {
             name: &file.name,
-            path: file.path.as_deref(),
+            path: file.location.as_deref(),
             rows: file.rows(),
             dropped_rows: file.end().dropped,
         });
         let report = Report {
             family: self.model.family.name(),
-            link: self.note.settings.family.unusual_link(),
-            formula: self.note.design.specification().formula.to_string(),
+            link: self.meta.settings.family.unusual_link(),
+            formula: self.meta.design.specification().formula.to_string(),
             method: self.method(),
             rows: self.rows(),
             dropped_rows: self.dropped_rows(),
-            groups: self.note.design.group().map(|_| self.note.groups.len()),
+            groups: self.meta.design.group().map(|_| self.meta.groups.len()),
             batches: self.batches,
             draws: self.draws.len(),
             kept: self.kept_units,
@@ -110,12 +89,9 @@ impl Posterior {
             log_evidence: self.log_evidence,
             priors: &self.priors,
             parameters: parameters.collect(),
-            warnings: kinds
-                .zip(self.warning_lines())
-                .map(|(kind, message)| Doubt { kind, message })
-                .collect(),
+            warnings: &self.warning_lines,
             notes: self.notes(),
-            notices: self.run.notices(),
+            notices: self.context.notices(),
             files: files.collect(),
         };
         serde_json::to_string_pretty(&report).expect("plain data always serialise")

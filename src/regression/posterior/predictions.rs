@@ -8,19 +8,13 @@ use ndarray::{Array2, Axis, Slice, aview1};
 
 use super::csv_output::CsvOutput;
 use super::{Posterior, check_level};
-use crate::formula::{NewBatch, NewRows};
+use crate::formula::{PredictionBatch, PredictionRows};
 use crate::models::groups::MixedModel;
 use crate::regression::Input;
 use crate::regression::options::counted;
-use crate::regression::reading::Replay;
-use crate::{Draws, Result};
-
-/// Each row costs time in proportion to the draws. With this many, the ends of a 95% interval have
-/// a Monte Carlo error of 0.04 sd.
-const DEFAULT_DRAWS: usize = 4_000;
-/// The numbers in a block of rows with groups. Each block takes a pass over the fitted tables, so
-/// it is as large as 64 MB allow.
-const GROUPED_BLOCK_VALUES: usize = 8_000_000;
+use crate::regression::sources::Replay;
+use crate::regression::tuning::{CANCELLABLE_ROWS, DEFAULT_DRAWS, GROUPED_BLOCK_VALUES};
+use crate::{Draws, Error, Result};
 
 /// The predictions for a table, from [`Posterior::predict`]: blocks with a row for each of its rows
 /// and a column for each of [`names`](Self::names). It ends after an error.
@@ -28,8 +22,8 @@ pub struct Predictions<'a> {
     posterior: &'a Posterior,
     draws: Draws,
     level: f64,
-    source: String,
-    rows: Option<NewRows<'static>>,
+    table_name: String,
+    rows: Option<PredictionRows<'static>>,
     done: u64,
     incomplete: u64,
     /// Whether the fitted tables can be read again, once a known group has called for them.
@@ -47,18 +41,18 @@ impl Posterior {
     /// If the level is not between 0 and 1, or the table cannot be opened or lacks a predictor.
     pub fn predict(&self, table: impl Into<Input>, level: f64) -> Result<Predictions<'_>> {
         check_level(level)?;
-        let (input, design) = (table.into(), &self.note.design);
-        let reading = self.run.options.reading.or(&self.note.settings.reading);
-        let table = input.open(&reading.options, &design.specification().formula.columns())?;
+        let (input, design) = (table.into(), &self.meta.design);
+        let reading = self.context.options.reading.or(&self.meta.settings.reading);
+        let table = input.open(&reading.options, &design.specification().formula, &self.context)?;
         let step =
-            self.draws.len().div_ceil(self.run.options.draws.unwrap_or(DEFAULT_DRAWS).max(1));
+            self.draws.len().div_ceil(self.context.options.draws.unwrap_or(DEFAULT_DRAWS).max(1));
         let values =
             self.draws.values().slice_axis(Axis(0), Slice::new(0, None, step as isize)).to_owned();
         Ok(Predictions {
             posterior: self,
             draws: Draws::new(self.draws.names(), values)?,
             level,
-            source: input.name().to_owned(),
+            table_name: input.name().to_owned(),
             rows: Some(design.select_new(table)?),
             done: 0,
             incomplete: 0,
@@ -89,23 +83,23 @@ impl Predictions<'_> {
     }
 
     fn next_block(&mut self) -> Result<Option<Array2<f64>>> {
-        let Posterior { run, model, .. } = self.posterior;
+        let Posterior { context, model, .. } = self.posterior;
         let size = match model.mixed {
             Some(_) => GROUPED_BLOCK_VALUES / (model.coefficients() + 16),
-            None => run.options.batch_rows(),
+            None => context.options.batch_rows(),
         };
-        run.progress("predicting", self.done, None);
+        context.progress("predicting", self.done, None);
         let Some(batch) = self.rows.as_mut().map_or(Ok(None), |rows| rows.next(size))? else {
             if self.rows.is_some() && self.incomplete > 0 {
                 let rows = counted(self.incomplete, "row");
-                run.notice(format!(
+                context.notice(format!(
                     "{}: no prediction for {rows} with a missing value",
-                    self.source
+                    self.table_name
                 ));
             }
             return Ok(None);
         };
-        batch.notices.iter().for_each(|notice| run.notice(notice));
+        batch.notices.iter().for_each(|notice| context.notice(notice));
         let mut block = Array2::from_elem((batch.rows.len(), self.names().len()), f64::NAN);
         let mut is_due = batch.is_complete.clone();
         self.done += is_due.len() as u64;
@@ -114,16 +108,19 @@ impl Predictions<'_> {
             self.predict_seen_groups(mixed, &batch, &mut is_due, &mut block)?;
         }
         let due: Vec<usize> = (0..is_due.len()).filter(|&row| is_due[row]).collect();
-        if !due.is_empty() {
+        for due in due
+            .chunks(context.options.cancellation.as_ref().map_or(usize::MAX, |_| CANCELLABLE_ROWS))
+        {
+            context.check_cancellation()?;
             let rows = batch.rows.select(due.iter().copied())?;
             let predicted = model
                 .regression
                 .predict_batch(self.draws.values(), &rows, self.level)
                 .map_err(|mut error| {
-                    if let crate::Error::InvalidRow { row, .. } = &mut error {
+                    if let Error::InvalidRow { row, .. } = &mut error {
                         *row = due.get(row.wrapping_sub(1)).map_or(0, |row| row + 1);
                     }
-                    self.posterior.note.design.locate(&batch.places, error)
+                    self.posterior.meta.design.locate(&batch.places, error)
                 })?;
             due.iter()
                 .zip(predicted.rows())
@@ -136,29 +133,31 @@ impl Predictions<'_> {
     fn predict_seen_groups(
         &mut self,
         mixed: &MixedModel,
-        batch: &NewBatch,
+        batch: &PredictionBatch,
         is_due: &mut [bool],
         block: &mut Array2<f64>,
     ) -> Result<()> {
-        let Posterior { note, model, run, .. } = self.posterior;
+        let Posterior { meta, model, context, .. } = self.posterior;
         let mut wanted: HashMap<&str, Vec<usize>> = HashMap::new();
         for row in (0..is_due.len()).filter(|&row| is_due[row]) {
             let label = batch.groups.as_ref().and_then(|groups| groups.get(row));
-            if let Some(label) = label.filter(|label| note.groups.contains(label)) {
+            if let Some(label) = label.filter(|label| meta.groups.contains(label)) {
                 wanted.entry(label).or_default().push(row);
             }
         }
-        if wanted.is_empty() || !self.can_replay() {
+        if wanted.is_empty() || !self.can_replay()? {
             return Ok(());
         }
-        for fitted in Replay::new(&note.design, model, &note.files, "finding the groups' rows", run)
+        for fitted in
+            Replay::new(&meta.design, model, &meta.tables, "finding the groups' rows", context)
         {
             let (fitted, mut first) = (fitted?, 0);
-            let runs = fitted.rows.groups().unwrap_or_default().chunk_by(|a, b| a == b);
-            for (label, run) in fitted.groups.iter().zip(runs) {
-                first += run.len();
+            let groups = fitted.rows.groups().unwrap_or_default().chunk_by(|a, b| a == b);
+            for (label, group) in fitted.groups.iter().zip(groups) {
+                first += group.len();
                 let Some(rows) = wanted.remove(label.as_str()) else { continue };
-                let seen = fitted.rows.select(first - run.len()..first)?;
+                context.check_cancellation()?;
+                let seen = fitted.rows.select(first - group.len()..first)?;
                 let new = batch.rows.select(rows.iter().copied())?;
                 for (row, found) in rows.into_iter().zip(mixed.predict(
                     &self.draws,
@@ -180,15 +179,20 @@ impl Predictions<'_> {
         Ok(())
     }
 
-    fn can_replay(&mut self) -> bool {
-        let Posterior { note, run, .. } = self.posterior;
-        *self.can_replay.get_or_insert_with(|| {
-            Replay::check(&note.design, &note.files, "predicting with a group's own effect")
-                .inspect_err(|obstacle| {
-                    run.notice(format!("{obstacle}; so every row is predicted as of a new group"))
-                })
-                .is_ok()
-        })
+    fn can_replay(&mut self) -> Result<bool> {
+        let Posterior { meta, context, .. } = self.posterior;
+        if self.can_replay.is_none() {
+            let purpose = "predicting with a group's own effect";
+            let found = Replay::check(&meta.design, &meta.tables, purpose, context);
+            match &found {
+                Ok(()) => {}
+                Err(Error::Cancelled) => return Err(Error::Cancelled),
+                Err(obstacle) => context
+                    .notice(format!("{obstacle}; so every row is predicted as of a new group")),
+            }
+            self.can_replay = Some(found.is_ok());
+        }
+        Ok(self.can_replay == Some(true))
     }
 }
 
@@ -206,6 +210,6 @@ impl Iterator for Predictions<'_> {
 
 impl fmt::Debug for Predictions<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Predictions").field("source", &self.source).finish_non_exhaustive()
+        f.debug_struct("Predictions").field("source", &self.table_name).finish_non_exhaustive()
     }
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::Posterior;
-use crate::Warning;
+
 use crate::regression::options::{counted, one_line};
 use crate::regression::state::Method;
 
@@ -16,14 +16,14 @@ impl Posterior {
             self.batches,
             self.draws.len()
         )];
-        if let Some(group) = self.note.design.group() {
+        if let Some(group) = self.meta.design.group() {
             lines.push(format!(
                 "{} of {}",
-                counted(self.note.groups.len() as u64, "group"),
+                counted(self.meta.groups.len() as u64, "group"),
                 group.name
             ));
         }
-        if self.note.settings.reading.drop_missing || self.dropped_rows() > 0 {
+        if self.meta.settings.reading.drop_missing || self.dropped_rows() > 0 {
             lines.push(format!("dropped {} rows with missing values", self.dropped_rows()));
         }
         lines.extend(
@@ -42,9 +42,9 @@ impl Posterior {
 
     /// The model, the way in which the posterior is carried, and the files taken.
     pub fn provenance(&self) -> String {
-        let specification = self.note.design.specification();
+        let specification = self.meta.design.specification();
         let settings = [
-            ("link", self.note.settings.family.unusual_link()),
+            ("link", self.meta.settings.family.unusual_link()),
             ("trials", specification.trials.as_deref()),
             ("event", specification.event.as_deref()),
             ("weights", specification.weights.as_deref()),
@@ -57,33 +57,27 @@ impl Posterior {
         let mut lines = vec![
             format!("model: {} ({}{settings})", specification.formula, self.model.family.name()),
             format!("method: {}", self.method()),
-            format!("files taken: {}", self.note.files.len()),
+            format!("files taken: {}", self.meta.tables.len()),
         ];
         let width =
-            self.note.files.iter().map(|file| file.rows().to_string().len()).max().unwrap_or(0);
+            self.meta.tables.iter().map(|file| file.rows().to_string().len()).max().unwrap_or(0);
         lines.extend(
-            self.note
-                .files
+            self.meta
+                .tables
                 .iter()
                 .map(|file| format!("  {:>width$} rows  {}", file.rows(), file.name)),
         );
         join(lines)
     }
 
-    /// Each of the [warnings](Self::warnings) as a line that says what to do in the command's terms.
+    /// Each of the [warnings](Self::warnings) as a line that says what to do in the command's terms,
+    /// unless [another spelling](crate::regression::spell_settings) has been chosen.
     pub fn warning_lines(&self) -> Vec<String> {
-        let line = |warning: &Warning| match warning {
-            Warning::ThinningError { error } => format!(
-                "the kept rows leave a measured error of {error:.2} posterior sd; give all the files \
-                 again, as files and without --one-pass, or fit them anew with a larger --keep-rows"
-            ),
-            other => one_line(&other.to_string()),
-        };
-        self.warnings().iter().map(line).collect()
+        self.warning_lines.iter().map(|line| line.message.clone()).collect()
     }
 
     pub(super) fn method(&self) -> &str {
-        match &self.note.settings.method {
+        match &self.meta.settings.method {
             Method::KeptRows { .. } if self.kept_units == Some(0) => "sufficient statistics",
             Method::KeptRows { .. } => "kept rows",
             Method::Proposal { name } => name,
@@ -92,7 +86,7 @@ impl Posterior {
 
     fn accuracy(&self) -> Option<String> {
         let (error, kept) = (self.measured_error?, self.kept_units? as u64);
-        let unit = if self.note.design.group().is_some() { "group" } else { "row" };
+        let unit = if self.meta.design.group().is_some() { "group" } else { "row" };
         let how = match kept {
             0 => "sufficient statistics".to_owned(),
             _ => format!("{} kept", counted(kept, unit)),
@@ -111,8 +105,8 @@ fn join(lines: Vec<String>) -> String {
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.text())?;
-        if !self.run.is_heard() {
-            self.run.notices().iter().try_for_each(|notice| write!(f, "\nnotice: {notice}"))?;
+        if !self.context.has_listener() {
+            self.context.notices().iter().try_for_each(|notice| write!(f, "\nnotice: {notice}"))?;
         }
         self.warnings()
             .iter()

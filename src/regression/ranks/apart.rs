@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use twox_hash::XxHash3_64;
 
-use super::{Job, bytes_of};
+use super::Job;
 use crate::models::RegressionBatch;
-use crate::regression::estimate::Estimate;
-use crate::regression::reading::{NewRows, Opener, Purpose, Replay, check_all_given, places_among};
-use crate::regression::state::{Note, Store, TakenFile};
+use crate::regression::estimate::{Estimate, bytes_of};
+use crate::regression::files::StateFile;
+use crate::regression::sources::{NewRows, Opener, Purpose, Replay};
+use crate::regression::state::{Metadata, TakenTable};
 use crate::regression::streaming::Frames;
 use crate::regression::{Fit, Passes, sampler};
 use crate::{Checkpoint, Error, Result};
@@ -17,34 +18,43 @@ use crate::{Checkpoint, Error, Result};
 const MAX_FURTHER_PASSES: usize = 4;
 
 impl Job<'_> {
-    pub(super) fn fit_apart(&self, earlier: Option<Estimate>, store: Option<Store>) -> Result<Fit> {
-        let shared = earlier.as_ref().map_or(Vec::new(), |earlier| earlier.note.files.clone());
+    pub(super) fn fit_apart(
+        &self,
+        earlier: Option<Estimate>,
+        store: Option<StateFile>,
+    ) -> Result<Fit> {
+        let shared = earlier.as_ref().map_or(Vec::new(), |earlier| earlier.meta.tables.clone());
         let digest = XxHash3_64::oneshot(&serde_json::to_vec(&shared).map_err(Error::external)?);
-        let part_store =
-            self.agree(self.part_path().map(|path| Store::hold(&path, &self.run)).transpose())?;
+        let part_store = self.cluster.agree(
+            self.part_path().map(|path| StateFile::hold(&path, &self.context)).transpose(),
+        )?;
         let part = match earlier {
             Some(earlier) => self.continue_part(earlier, part_store, digest),
             None => {
                 let (rows, design, _) = self.agree_on_design()?;
-                self.begin_part(rows, Note::new(self.settings.clone(), design), part_store, digest)
+                self.begin_part(
+                    rows,
+                    Metadata::new(self.settings.clone(), design),
+                    part_store,
+                    digest,
+                )
             }
         };
-        let own_files =
+        let local_tables =
             part.as_ref().ok().and_then(Option::as_ref).map_or(Vec::new(), |part| part.1.clone());
-        let bytes = part
-            .and_then(|part| part.map_or(Ok(Vec::new()), |part| bytes_of(&part.0.checkpoint()?)));
-        let merged = self.cluster.reduce(bytes, |own, other| {
-            if own.is_empty() || other.is_empty() {
-                return Ok([own, other].concat());
+        let bytes = part.and_then(|part| part.map_or(Ok(Vec::new()), |part| part.0.to_bytes()));
+        let merged = self.cluster.reduce(bytes, |local, other| {
+            if local.is_empty() || other.is_empty() {
+                return Ok([local, other].concat());
             }
-            bytes_of(&self.restore(&own)?.merged(self.restore(&other)?, &shared)?.checkpoint()?)
+            self.restore(&local)?.merged(self.restore(&other)?, &shared)?.to_bytes()
         })?;
-        let mut fit = Fit::new(self.restore(&merged)?, store, &self.run);
-        (fit.estimate.note.part_of, fit.estimate.note.has_disclosed_rows) =
+        let mut fit = Fit::new(self.restore(&merged)?, store, &self.context);
+        (fit.estimate.meta.part_of, fit.estimate.meta.has_disclosed_rows) =
             (None, !shared.is_empty());
-        self.agree(fit.save_changes())?;
+        self.cluster.agree(fit.save_changes())?;
         self.part_path().into_iter().for_each(|path| drop(std::fs::remove_file(path)));
-        self.make_further_passes(&mut fit, &own_files)?;
+        self.make_further_passes(&mut fit, &local_tables)?;
         Ok(fit)
     }
 
@@ -57,16 +67,16 @@ impl Job<'_> {
     fn begin_part(
         &self,
         rows: NewRows,
-        mut note: Note,
-        mut store: Option<Store>,
+        mut meta: Metadata,
+        mut store: Option<StateFile>,
         digest: u64,
-    ) -> Result<Option<(Estimate, Vec<TakenFile>)>> {
+    ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
         if let Some(saved) = self.saved_part(&mut store, digest, 0) {
             return self.read_on(saved, store);
         }
-        note.part_of = Some(digest);
-        let mut frames = Frames::new(rows, &note.design, &self.run);
-        let Some(estimate) = self.regression.start(note, &mut frames, &self.run)? else {
+        meta.part_of = Some(digest);
+        let mut frames = Frames::new(rows, &meta.design, &self.context);
+        let Some(estimate) = self.regression.start(meta, &mut frames, &self.context)? else {
             return Ok(None);
         };
         self.take(estimate, frames, store)
@@ -76,24 +86,25 @@ impl Job<'_> {
     fn continue_part(
         &self,
         mut earlier: Estimate,
-        mut store: Option<Store>,
+        mut store: Option<StateFile>,
         digest: u64,
-    ) -> Result<Option<(Estimate, Vec<TakenFile>)>> {
-        if let Some(saved) = self.saved_part(&mut store, digest, earlier.note.files.len()) {
+    ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
+        if let Some(saved) = self.saved_part(&mut store, digest, earlier.meta.tables.len()) {
             return self.read_on(saved, store);
         }
         if !self.leads() {
-            let Note { settings, design, weak_sds, files, .. } = earlier.note;
-            earlier.note = Note::new(settings, design);
-            (earlier.note.files, earlier.note.weak_sds) = (files, weak_sds);
+            let Metadata { settings, design, weak_sds, tables, .. } = earlier.meta;
+            earlier.meta = Metadata::new(settings, design);
+            (earlier.meta.tables, earlier.meta.weak_sds) = (tables, weak_sds);
             let no_rows = RegressionBatch::from_columns(
                 Vec::new(),
-                earlier.note.design.predictors().len(),
+                earlier.meta.design.predictors().len(),
                 Vec::new(),
             )?;
-            earlier.sampler = sampler::start(&earlier.note, &earlier.model, &no_rows, &self.run)?;
+            earlier.sampler =
+                sampler::start(&earlier.meta, &earlier.model, &no_rows, &self.context)?;
         }
-        earlier.note.part_of = Some(digest);
+        earlier.meta.part_of = Some(digest);
         self.read_on(earlier, store)
     }
 
@@ -101,34 +112,36 @@ impl Job<'_> {
     /// first `shared` files are those of the saved fit.
     fn saved_part(
         &self,
-        store: &mut Option<Store>,
+        store: &mut Option<StateFile>,
         digest: u64,
         shared: usize,
     ) -> Option<Estimate> {
         let store = store.as_mut()?;
-        let part = self.regression.resumed(store.load().ok()?, &store.path, &self.run).ok()?;
-        let (note, files) = (&part.note, part.note.files.get(shared..)?);
-        let mut opener =
-            Opener { design: &mut note.design.clone(), reading: &note.settings.reading };
-        let places = places_among(&mut opener, &self.inputs, files).ok()?;
-        let is_complete =
-            check_all_given(&mut opener, &self.inputs, &places, files).ok()?.is_empty();
-        (is_complete && note.part_of == Some(digest)).then_some(part)
+        let part = self.regression.resumed(store.load().ok()?, &store.path, &self.context).ok()?;
+        let (meta, tables) = (&part.meta, part.meta.tables.get(shared..)?);
+        let mut opener = Opener {
+            design: &mut meta.design.clone(),
+            reading: &meta.settings.reading,
+            context: &self.context,
+        };
+        let places = opener.places_among(&self.inputs, tables).ok()?;
+        let is_complete = opener.check_all_given(&self.inputs, &places, tables).ok()?.is_empty();
+        (is_complete && meta.part_of == Some(digest)).then_some(part)
     }
 
     fn read_on(
         &self,
         part: Estimate,
-        store: Option<Store>,
-    ) -> Result<Option<(Estimate, Vec<TakenFile>)>> {
+        store: Option<StateFile>,
+    ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
         let rows = NewRows::new(
             &self.inputs,
-            &part.note.settings,
-            &part.note.files,
+            &part.meta.settings,
+            &part.meta.tables,
             Purpose::fit(),
-            &self.run,
+            &self.context,
         );
-        let frames = Frames::new(rows, &part.note.design, &self.run);
+        let frames = Frames::new(rows, &part.meta.design, &self.context);
         self.take(part, frames, store)
     }
 
@@ -136,57 +149,64 @@ impl Job<'_> {
         &self,
         part: Estimate,
         mut frames: Frames,
-        store: Option<Store>,
-    ) -> Result<Option<(Estimate, Vec<TakenFile>)>> {
-        let mut fit = Fit::new(part, store, &self.run);
+        store: Option<StateFile>,
+    ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
+        let mut fit = Fit::new(part, store, &self.context);
         fit.take_frames(&mut frames)?;
-        Ok(Some((fit.estimate, frames.rows.own_files())))
+        Ok(Some((fit.estimate, frames.rows.given_tables())))
     }
 
-    fn make_further_passes(&self, fit: &mut Fit, own_files: &[TakenFile]) -> Result<()> {
+    fn make_further_passes(&self, fit: &mut Fit, local_tables: &[TakenTable]) -> Result<()> {
         let mut passes = 0;
         // Rank 0 decides, since rounding may differ between CPUs.
         let needs_pass =
             |fit: &Fit| self.on_rank(0, || Ok(fit.estimate.excessive_error().is_some()));
-        let is_forced = self.run.options.passes == Passes::Refine;
-        if self.run.options.passes == Passes::One || !(is_forced || needs_pass(fit)?) {
+        let is_forced = self.context.options.passes == Passes::Refine;
+        if self.context.options.passes == Passes::One || !(is_forced || needs_pass(fit)?) {
             return Ok(());
         }
-        let found = self.agree(
-            Replay::check(&fit.estimate.note.design, own_files, "a further pass")
-                .map_err(Error::from),
-        );
+        let found = self.cluster.agree(Replay::check(
+            &fit.estimate.meta.design,
+            local_tables,
+            "a further pass",
+            &self.context,
+        ));
         if !self.on_rank(0, || fit.wants_further_passes(|| found))? {
             return Ok(());
         }
         while passes == 0 || (passes < MAX_FURTHER_PASSES && needs_pass(fit)?) {
             passes += 1;
-            fit.estimate.sampler = self.pass(&fit.estimate, own_files, passes + 1)?;
+            fit.estimate.sampler = self.pass(&fit.estimate, local_tables, passes + 1)?;
         }
         (fit.further_passes, fit.is_saved) = (passes, false);
-        self.agree(fit.save_changes())
+        self.cluster.agree(fit.save_changes())
     }
 
     /// All the rows again, thinned at the estimate's mode.
     fn pass(
         &self,
         estimate: &Estimate,
-        own_files: &[TakenFile],
+        local_tables: &[TakenTable],
         number: usize,
     ) -> Result<sampler::Sampler> {
-        let Estimate { note, model, sampler } = estimate;
-        let own = sampler.new_pass().and_then(|mut own| {
-            let batches =
-                Replay::new(&note.design, model, own_files, &format!("pass {number}"), &self.run);
-            own.run(batches.map(|batch| batch.map(|batch| batch.rows)), &mut ())?;
-            bytes_of(&own.checkpoint())
+        let Estimate { meta, model, sampler } = estimate;
+        let local = sampler.new_pass().and_then(|mut local| {
+            let batches = Replay::new(
+                &meta.design,
+                model,
+                local_tables,
+                &format!("pass {number}"),
+                &self.context,
+            );
+            local.run(batches.map(|batch| batch.map(|batch| batch.rows)), &mut ())?;
+            bytes_of(&local.checkpoint())
         });
         let resume =
-            |bytes: &[u8]| sampler::resume(note, model, Checkpoint::read(bytes)?, &self.run);
-        let merged = resume(&self.cluster.reduce(own, |own, other| {
-            let mut own = resume(&own)?;
-            own.merge(&resume(&other)?)?;
-            bytes_of(&own.checkpoint())
+            |bytes: &[u8]| sampler::resume(meta, model, Checkpoint::read(bytes)?, &self.context);
+        let merged = resume(&self.cluster.reduce(local, |local, other| {
+            let mut local = resume(&local)?;
+            local.merge(&resume(&other)?)?;
+            bytes_of(&local.checkpoint())
         })?)?;
         if merged.rows() != sampler.rows() {
             let difference = format!("{} rows for {}", merged.rows().unwrap_or(0), estimate.rows());

@@ -3,27 +3,28 @@
 use std::cell::RefCell;
 use std::sync::Arc;
 
-use super::{Job, bytes_of};
+use super::Job;
 use crate::cluster::Distributed;
 use crate::formula::{Batch, SeenGroups};
 use crate::models::RegressionBatch;
-use crate::regression::estimate::Estimate;
-use crate::regression::merging::united_files;
+use crate::regression::estimate::{Estimate, bytes_of};
+use crate::regression::files::StateFile;
+use crate::regression::merging::united_tables;
 use crate::regression::model::{Model, SharedLikelihood};
 use crate::regression::priors::prior;
-use crate::regression::reading::{NewRows, Purpose, Replay};
 use crate::regression::sampler::builder;
-use crate::regression::state::{Note, Store, TakenFile};
+use crate::regression::sources::{NewRows, Purpose, Replay};
+use crate::regression::state::{Metadata, TakenTable};
 use crate::regression::streaming::Frames;
 use crate::regression::{Fit, FitError, Passes};
-use crate::{Checkpoint, Proposal, RecursiveSampler, Result};
+use crate::{Cancellation, Checkpoint, Proposal, RecursiveSampler, Result};
 
 type Sampler<'a> =
     RecursiveSampler<Distributed<'a, SharedLikelihood, RegressionBatch>, Arc<dyn Proposal>>;
 
-/// This rank's side of the stream. The note lists its own files and groups only.
+/// This rank's side of the stream. The metadata list its tables and groups only.
 struct Reader {
-    note: Note,
+    meta: Metadata,
     model: Model,
     frames: Frames,
     /// The batch that settled the levels and the prior, on the rank that has it.
@@ -37,10 +38,10 @@ impl Reader {
         let batch = match self.first.take() {
             Some(first) => Some(first),
             None => {
-                let frame = self.frames.next(&mut self.note.design, size)?;
+                let frame = self.frames.next(&mut self.meta.design, size)?;
                 let batch =
-                    frame.map(|frame| self.model.batch(&self.note.design, frame)).transpose()?;
-                batch.iter().try_for_each(|batch| self.note.admit_groups(batch))?;
+                    frame.map(|frame| self.model.batch(&self.meta.design, frame)).transpose()?;
+                batch.iter().try_for_each(|batch| self.meta.admit_groups(batch))?;
                 batch
             }
         };
@@ -53,20 +54,22 @@ impl<'a> Job<'a> {
     pub(super) fn fit_in_step(
         &self,
         earlier: Option<Estimate>,
-        mut store: Option<Store>,
+        mut store: Option<StateFile>,
     ) -> Result<Fit> {
-        let shared = earlier.as_ref().map_or(Vec::new(), |earlier| earlier.note.files.clone());
+        let shared = earlier.as_ref().map_or(Vec::new(), |earlier| earlier.meta.tables.clone());
         let (mut reader, checkpoint) = match earlier {
             Some(earlier) => self.reader_after(earlier),
             None => self.first_reader()?,
         };
         if !self.leads() && !shared.is_empty() {
-            reader.note.groups = SeenGroups::default();
+            reader.meta.groups = SeenGroups::default();
         }
-        let (prior, _) = prior(&reader.note.settings, &reader.note.weak_sds, &reader.model)?;
+        let (prior, _) = prior(&reader.meta.settings, &reader.meta.weak_sds, &reader.model)?;
         let model = Distributed::new(reader.model.likelihood(), self.cluster);
-        let builder = builder(model, &reader.note.settings, &self.run)?;
-        let options = &self.run.options;
+        // Ranks must stop together, so only their reading heeds a cancellation.
+        let builder =
+            builder(model, &reader.meta.settings, &self.context)?.cancellation(Cancellation::new());
+        let options = &self.context.options;
         let mut size =
             if shared.is_empty() { options.first_batch_rows() } else { options.batch_rows() };
         let reader = RefCell::new(reader);
@@ -87,85 +90,86 @@ impl<'a> Job<'a> {
             self.after_batch(&sampler, &mut reader.borrow_mut(), &shared, &mut store)
         });
         drop(batches);
-        let Reader { mut note, model, mut frames, .. } = reader.into_inner();
+        let Reader { mut meta, model, mut frames, .. } = reader.into_inner();
         if streamed.is_ok() {
-            frames.rows.commit(&mut note);
-        } else if note.design.group().is_some() {
+            frames.rows.commit(&mut meta);
+        } else if meta.design.group().is_some() {
             streamed.clone()?;
         }
         // Also after a bad row, so that mending the file loses nothing.
-        let saved = self.save(&sampler, &note, &shared, &mut store);
+        let saved = self.save(&sampler, &meta, &shared, &mut store);
         let mut checkpoint = streamed.and(saved)?;
         let mut refinement = None;
         if options.passes == Passes::Refine {
-            let own_files = frames.rows.own_files();
+            let local_tables = frames.rows.given_tables();
             let pass = || {
-                let replay = Replay::new(&note.design, &model, &own_files, "refining", &self.run);
+                let replay =
+                    Replay::new(&meta.design, &model, &local_tables, "refining", &self.context);
                 Ok(self.cluster.align(replay.map(|batch| batch.map(|batch| batch.rows))))
             };
             refinement = Some(sampler.refine(&prior, pass)?);
-            checkpoint = self.save(&sampler, &note, &shared, &mut store)?;
+            checkpoint = self.save(&sampler, &meta, &shared, &mut store)?;
         }
-        let mut fit = Fit::new(self.restore(&bytes_of(&checkpoint)?)?, store, &self.run);
+        let mut fit = Fit::new(self.restore(&bytes_of(&checkpoint)?)?, store, &self.context);
         fit.is_saved = true;
-        refinement.iter().for_each(|report| fit.note_refinement(report));
+        refinement.iter().for_each(|report| fit.record_refinement(report));
         Ok(fit)
     }
 
     fn reader_after(
         &self,
-        Estimate { mut note, model, sampler }: Estimate,
+        Estimate { mut meta, model, sampler }: Estimate,
     ) -> (Reader, Option<Checkpoint>) {
         let rows =
-            NewRows::new(&self.inputs, &note.settings, &note.files, Purpose::fit(), &self.run);
-        let frames = Frames::new(rows, &note.design, &self.run);
-        note.before_last_line = None;
-        (Reader { note, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
+            NewRows::new(&self.inputs, &meta.settings, &meta.tables, Purpose::fit(), &self.context);
+        let frames = Frames::new(rows, &meta.design, &self.context);
+        meta.before_last_line = None;
+        (Reader { meta, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
     }
 
     /// The lowest rank with rows settles the levels and the prior, and reads any starting draws.
     fn first_reader(&self) -> Result<(Reader, Option<Checkpoint>)> {
         let (rows, design, deciding) = self.agree_on_design()?;
-        let mut frames = Frames::new(rows, &design, &self.run);
+        let mut frames = Frames::new(rows, &design, &self.context);
         let (mut first, mut imported, mut groups) = (None, Vec::new(), SeenGroups::default());
-        let mut note: Note = self.on_rank(deciding, || {
-            let mut note = Note::new(self.settings.clone(), design);
+        let mut meta: Metadata = self.on_rank(deciding, || {
+            let mut meta = Metadata::new(self.settings.clone(), design);
             let frame = frames
-                .next(&mut note.design, self.run.options.first_batch_rows())?
+                .next(&mut meta.design, self.context.options.first_batch_rows())?
                 .ok_or(FitError::NoRows)?;
-            note.design.start(&frame)?;
-            if note.settings.started_from_draws {
-                let estimate = self.regression.start_from_draws(note, &self.run)?;
-                (note, imported) = (estimate.note, bytes_of(&estimate.sampler.checkpoint())?);
+            meta.design.start(&frame)?;
+            if meta.settings.started_from_draws {
+                let estimate = self.regression.start_from_draws(meta, &self.context)?;
+                (meta, imported) = (estimate.meta, bytes_of(&estimate.sampler.checkpoint())?);
             }
-            let model = Model::new(note.settings.family, &note.design)?;
-            note.start(&model, first.insert(model.batch(&note.design, frame)?))?;
-            groups = std::mem::take(&mut note.groups);
-            Ok(note)
+            let model = Model::new(meta.settings.family, &meta.design)?;
+            meta.start(&model, first.insert(model.batch(&meta.design, frame)?))?;
+            groups = std::mem::take(&mut meta.groups);
+            Ok(meta)
         })?;
-        note.groups = groups;
+        meta.groups = groups;
         let imported = self.bytes_of_rank(deciding, || Ok(imported))?;
         let checkpoint =
             (!imported.is_empty()).then(|| Checkpoint::read(&imported[..])).transpose()?;
-        let model = Model::new(note.settings.family, &note.design)?;
-        Ok((Reader { note, model, frames, first, last: None }, checkpoint))
+        let model = Model::new(meta.settings.family, &meta.design)?;
+        Ok((Reader { meta, model, frames, first, last: None }, checkpoint))
     }
 
     fn after_batch(
         &self,
         sampler: &Sampler<'a>,
         reader: &mut Reader,
-        shared: &[TakenFile],
-        store: &mut Option<Store>,
+        shared: &[TakenTable],
+        store: &mut Option<StateFile>,
     ) -> Result<()> {
-        reader.frames.rows.commit(&mut reader.note);
+        reader.frames.rows.commit(&mut reader.meta);
         if let Some(batch) = reader.last.take().filter(|_| self.leads()) {
             let rows = sampler.rows().unwrap_or(0);
-            reader.note.observe(&reader.model, rows, &batch, || sampler.approximation());
+            reader.meta.observe(&reader.model, rows, &batch, || sampler.approximation());
         }
-        let may_save = self.regression.checkpoint.is_some() && reader.note.design.group().is_none();
-        if may_save && self.on_rank(0, || Ok(store.as_ref().is_some_and(Store::is_due)))? {
-            self.save(sampler, &reader.note, shared, store)?;
+        let may_save = self.regression.checkpoint.is_some() && reader.meta.design.group().is_none();
+        if may_save && self.on_rank(0, || Ok(store.as_ref().is_some_and(StateFile::is_due)))? {
+            self.save(sampler, &reader.meta, shared, store)?;
         }
         Ok(())
     }
@@ -174,18 +178,19 @@ impl<'a> Job<'a> {
     fn save(
         &self,
         sampler: &Sampler<'a>,
-        note: &Note,
-        shared: &[TakenFile],
-        store: &mut Option<Store>,
+        meta: &Metadata,
+        shared: &[TakenTable],
+        store: &mut Option<StateFile>,
     ) -> Result<Checkpoint> {
-        let mut whole = note.clone();
-        (whole.files, whole.groups) = (shared.to_vec(), SeenGroups::default());
-        for (files, groups) in self.gather(Ok((note.files.clone(), note.groups.clone())))? {
-            whole.files = united_files(whole.files, &files, shared)?;
-            whole.groups.union(&groups, &note.design)?;
+        let mut whole = meta.clone();
+        (whole.tables, whole.groups) = (shared.to_vec(), SeenGroups::default());
+        for (tables, groups) in self.gather(Ok((meta.tables.clone(), meta.groups.clone())))? {
+            whole.tables = united_tables(whole.tables, &tables, shared)?;
+            whole.groups.union(&groups, &meta.design)?;
         }
         let checkpoint = whole.attach_to(sampler.checkpoint())?;
-        self.agree(store.iter_mut().try_for_each(|store| store.save(|| Ok(checkpoint.clone()))))?;
+        self.cluster
+            .agree(store.iter_mut().try_for_each(|store| store.save(|| Ok(checkpoint.clone()))))?;
         Ok(checkpoint)
     }
 }

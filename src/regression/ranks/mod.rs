@@ -6,15 +6,14 @@
 mod apart;
 mod in_step;
 
-use std::path::Path;
-
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::estimate::Estimate;
-use super::options::Run;
-use super::reading::{NewRows, Opener, Purpose, check_all_given, places_among, survey};
-use super::state::{Note, Settings, Store};
+use super::estimate::{Estimate, bytes_of};
+use super::files::StateFile;
+use super::options::Context;
+use super::sources::{NewRows, Opener, Purpose, survey};
+use super::state::{Metadata, Settings};
 use super::streaming::check_inputs;
 use super::{Fit, FitError, Input, Options, Regression};
 use crate::cluster::Cluster;
@@ -28,7 +27,7 @@ struct Job<'a> {
     settings: Settings,
     /// This rank's tables.
     inputs: Vec<Input>,
-    run: Run,
+    context: Context,
 }
 
 impl Regression {
@@ -49,34 +48,36 @@ impl Regression {
         let inputs =
             Input::all(tables).into_iter().skip(cluster.rank()).step_by(cluster.size()).collect();
         let settings = self.settings(&options)?;
-        Job { cluster, regression: self, settings, inputs, run: Run::new(options)? }.fit()
+        Job { cluster, regression: self, settings, inputs, context: Context::new(options)? }.fit()
     }
 }
 
 impl Job<'_> {
     fn fit(&self) -> Result<Fit> {
-        self.agree(check_inputs(&self.inputs, &self.run))?;
+        self.cluster.agree(check_inputs(&self.inputs, &self.context))?;
         if self.cluster.size() == 1 {
-            return self.regression.fit_tables(self.inputs.clone(), &self.run);
+            return self.regression.fit_tables(&self.inputs, &self.context);
         }
         let path = self.regression.checkpoint.as_deref();
-        let mut store = self.agree(
-            path.filter(|_| self.leads()).map(|path| Store::hold(path, &self.run)).transpose(),
+        let mut store = self.cluster.agree(
+            path.filter(|_| self.leads())
+                .map(|path| StateFile::hold(path, &self.context))
+                .transpose(),
         )?;
         let saved = self.bytes_of_rank(0, || {
-            match store.as_mut().map(Store::load_if_saved).transpose()?.flatten() {
+            match store.as_mut().map(StateFile::load_if_saved).transpose()?.flatten() {
                 Some(checkpoint) => bytes_of(&checkpoint),
                 None => Ok(Vec::new()),
             }
         })?;
         let earlier = match path.filter(|_| !saved.is_empty()) {
             Some(path) => {
-                Some(self.regression.resumed(Checkpoint::read(&saved[..])?, path, &self.run)?)
+                Some(self.regression.resumed(Checkpoint::read(&saved[..])?, path, &self.context)?)
             }
             None => None,
         };
         if let Some(earlier) = &earlier {
-            self.check_all_given(&earlier.note)?;
+            self.check_all_given(&earlier.meta)?;
         }
         match earlier.as_ref().map_or(self.settings.keeps_rows(), Estimate::keeps_rows) {
             true => self.fit_apart(earlier, store),
@@ -88,16 +89,10 @@ impl Job<'_> {
         self.cluster.rank() == 0
     }
 
-    /// This rank's own value, if no rank has failed.
-    fn agree<T>(&self, own: Result<T>) -> Result<T> {
-        self.cluster.share(own.as_ref().map(|_| Vec::new()).map_err(Error::clone))?;
-        own
-    }
-
-    fn gather<T: Serialize + DeserializeOwned>(&self, own: Result<T>) -> Result<Vec<T>> {
+    fn gather<T: Serialize + DeserializeOwned>(&self, local: Result<T>) -> Result<Vec<T>> {
         let all = self
             .cluster
-            .share(own.and_then(|value| serde_json::to_vec(&value).map_err(Error::external)))?;
+            .share(local.and_then(|value| serde_json::to_vec(&value).map_err(Error::external)))?;
         all.iter().map(|bytes| serde_json::from_slice(bytes).map_err(Error::external)).collect()
     }
 
@@ -117,17 +112,18 @@ impl Job<'_> {
         rank: usize,
         task: impl FnOnce() -> Result<Vec<u8>>,
     ) -> Result<Vec<u8>> {
-        let own = if self.cluster.rank() == rank { task() } else { Ok(Vec::new()) };
-        Ok(self.cluster.share(own)?.swap_remove(rank))
+        let local = if self.cluster.rank() == rank { task() } else { Ok(Vec::new()) };
+        Ok(self.cluster.share(local)?.swap_remove(rank))
     }
 
     fn restore(&self, bytes: &[u8]) -> Result<Estimate> {
-        Estimate::restore(Checkpoint::read(bytes)?, Path::new("another rank's state"), &self.run)
+        Estimate::from_bytes(bytes, "another rank's state", &self.context)
     }
 
     /// The lowest rank with any rows settles the columns. Returns that rank too.
     fn agree_on_design(&self) -> Result<(NewRows, Design, usize)> {
-        let mut rows = NewRows::new(&self.inputs, &self.settings, &[], Purpose::fit(), &self.run);
+        let mut rows =
+            NewRows::new(&self.inputs, &self.settings, &[], Purpose::fit(), &self.context);
         for first in 0..self.cluster.size() {
             let found =
                 self.on_rank(first, || rows.first_design(&self.regression.specification()?))?;
@@ -135,7 +131,7 @@ impl Job<'_> {
             for rank in first..self.cluster.size() {
                 if design.needs_survey() {
                     let surveyed = || {
-                        survey(&mut design, &self.inputs, &self.settings.reading, &self.run)
+                        survey(&mut design, &self.inputs, &self.settings.reading, &self.context)
                             .map(|()| design)
                     };
                     design = self.on_rank(rank, surveyed)?;
@@ -147,30 +143,28 @@ impl Job<'_> {
     }
 
     /// Every file that the checkpoint has taken must be on exactly one rank.
-    fn check_all_given(&self, note: &Note) -> Result<()> {
-        let mut opener =
-            Opener { design: &mut note.design.clone(), reading: &note.settings.reading };
-        let own = self.agree(places_among(&mut opener, &self.inputs, &note.files))?;
-        let all = self.gather(Ok(own.iter().flatten().copied().collect::<Vec<usize>>()))?;
+    fn check_all_given(&self, meta: &Metadata) -> Result<()> {
+        let mut opener = Opener {
+            design: &mut meta.design.clone(),
+            reading: &meta.settings.reading,
+            context: &self.context,
+        };
+        let local = self.cluster.agree(opener.places_among(&self.inputs, &meta.tables))?;
+        let all = self.gather(Ok(local.iter().flatten().copied().collect::<Vec<usize>>()))?;
         for (rank, places) in all.iter().enumerate() {
             if let Some(&twice) = all[..rank].iter().flatten().find(|place| places.contains(place))
             {
-                let name = note.files[twice].name.clone();
+                let name = meta.tables[twice].name.clone();
                 return Err(FitError::CountedTwice { file: name.clone(), other: name }.into());
             }
         }
-        let places: Vec<_> = own.into_iter().chain(all.concat().into_iter().map(Some)).collect();
+        let places: Vec<_> = local.into_iter().chain(all.concat().into_iter().map(Some)).collect();
         // A rank that has the changed file can say more than that it is lacking.
-        let checked = check_all_given(&mut opener, &self.inputs, &places, &note.files);
+        let checked = opener.check_all_given(&self.inputs, &places, &meta.tables);
         let is_changed = matches!(checked, Err(FitError::RowsChanged { .. }));
-        self.agree(
+        self.cluster.agree(
             checked.clone().err().filter(|_| is_changed).map_or(Ok(()), |error| Err(error.into())),
         )?;
-        self.agree(checked.map(drop).map_err(Error::from))
+        self.cluster.agree(checked.map(drop).map_err(Error::from))
     }
-}
-
-fn bytes_of(checkpoint: &Checkpoint) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    checkpoint.write(&mut bytes).map(|()| bytes)
 }

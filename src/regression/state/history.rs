@@ -1,12 +1,8 @@
 //! The path of the estimates along the stream, in bounded space.
 
+use crate::regression::tuning::{GROWTH, MAX_POINTS};
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
-
-/// Enough for a smooth line in a plot.
-const MAX_POINTS: usize = 64;
-/// A point is due when the rows have grown by one part in this many.
-const GROWTH: u64 = 20;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct History {
@@ -41,16 +37,16 @@ impl History {
     /// Follows a change of parameters. One whose meaning changes, as with its baseline, loses its
     /// path so far.
     pub(crate) fn recode(&mut self, old_from_new: ArrayView2<'_, f64>) {
-        let mut sources = vec![None; old_from_new.ncols()];
+        let mut old_places = vec![None; old_from_new.ncols()];
         for (old, row) in old_from_new.rows().into_iter().enumerate() {
             let mut used = row.iter().enumerate().filter(|(_, weight)| **weight != 0.0);
             if let (Some((new, 1.0)), None) = (used.next(), used.next()) {
-                sources[new] = Some(old);
+                old_places[new] = Some(old);
             }
         }
         for point in &mut self.points {
             let estimate = |old: &Option<usize>| *point.estimates.get((*old)?)?;
-            point.estimates = sources.iter().map(estimate).collect();
+            point.estimates = old_places.iter().map(estimate).collect();
         }
     }
 

@@ -3,18 +3,16 @@
 //! Every later release must read it. So no field is renamed or changes its meaning, and a new one
 //! needs a default. A change that this release must not overlook takes a new `FORMAT`.
 
-mod files;
 mod history;
 mod released;
-mod store;
+mod taken;
 
 use std::collections::BTreeMap;
 
-pub(super) use files::{LastLine, Sketch, TakenFile};
 pub(super) use history::History;
 pub(super) use released::ReleasedBookmark;
 use serde::{Deserialize, Serialize};
-pub(super) use store::Store;
+pub(super) use taken::{LastLine, Origin, Sketch, TakenTable};
 
 use super::dispersion::Dispersion;
 use super::model::StoredFamily;
@@ -27,8 +25,9 @@ use crate::{Checkpoint, Error, Result};
 /// The first release's note has no number, and counts as 1.
 const FORMAT: u32 = 2;
 
+/// All of a fit but its sampler.
 #[derive(Debug, Clone, Serialize, Deserialize)]
-pub(super) struct Note {
+pub(super) struct Metadata {
     format: u32,
     pub(super) settings: Settings,
     pub(super) design: Design,
@@ -36,7 +35,8 @@ pub(super) struct Note {
     pub(super) weak_sds: WeakSds,
     /// The rows that had been taken when `weak_sds` were last scaled.
     pub(super) scaled_at: u64,
-    pub(super) files: Vec<TakenFile>,
+    #[serde(rename = "files")]
+    pub(super) tables: Vec<TakenTable>,
     pub(super) groups: SeenGroups,
     pub(super) history: History,
     /// Summed as the batches go by, where no rows are kept to work it out from.
@@ -78,9 +78,9 @@ pub(super) struct ReadSettings {
 /// line, and remembers how it stood before, until it takes anything else.
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub(super) struct BeforeLastLine {
-    /// The file's place in `files`.
+    /// The file's place in `tables`.
     pub(super) index: usize,
-    pub(super) file: TakenFile,
+    pub(super) file: TakenTable,
     #[serde(with = "hexadecimal")]
     pub(super) checkpoint: Vec<u8>,
 }
@@ -106,7 +106,7 @@ impl ReadSettings {
     }
 }
 
-impl Note {
+impl Metadata {
     /// Before any rows.
     pub(super) fn new(settings: Settings, design: Design) -> Self {
         Self {
@@ -116,7 +116,7 @@ impl Note {
             scales: Scales::default(),
             weak_sds: WeakSds::default(),
             scaled_at: 0,
-            files: Vec::new(),
+            tables: Vec::new(),
             groups: SeenGroups::default(),
             history: History::default(),
             dispersion: Dispersion::default(),
@@ -135,7 +135,7 @@ impl Note {
         let foreign = || "another program wrote this checkpoint".to_owned();
         let header: Header = serde_json::from_str(checkpoint.note()).map_err(|_| foreign())?;
         match header.format {
-            None => released::note(checkpoint).ok_or_else(foreign),
+            None => released::meta(checkpoint).ok_or_else(foreign),
             Some(FORMAT) => serde_json::from_str(checkpoint.note())
                 .map_err(|error| format!("the checkpoint's note is corrupt: {error}")),
             Some(found) => Err(format!(
@@ -146,9 +146,9 @@ impl Note {
 
     /// Such entries only count dropped rows. No table is recognised by them, so a resumed fit would
     /// count those again.
-    pub(super) fn forget_files_without_rows(&mut self) {
+    pub(super) fn forget_tables_without_rows(&mut self) {
         if self.before_last_line.is_none() {
-            self.files.retain(|file| file.rows() > 0);
+            self.tables.retain(|file| file.rows() > 0);
         }
     }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Method, Note, ReadSettings, Settings, TakenFile};
+use super::{Metadata, Method, ReadSettings, Settings, TakenTable};
 use crate::Checkpoint;
 use crate::formula::{Design, Formula, Specification};
 use crate::models::{Family, Link, RegressionBatch};
@@ -28,7 +28,7 @@ struct Schema {
 }
 
 /// The note in today's form, if the first release's `fit` or `cluster` wrote it.
-pub(super) fn note(checkpoint: &Checkpoint) -> Option<Note> {
+pub(super) fn meta(checkpoint: &Checkpoint) -> Option<Metadata> {
     let ReleasedNote { mut flags, schema, bookmarks } =
         serde_json::from_str(checkpoint.note()).ok()?;
     let family = match flags.get("--family")?.as_str() {
@@ -57,17 +57,17 @@ pub(super) fn note(checkpoint: &Checkpoint) -> Option<Note> {
         reading: reading.clone(),
         flags,
     };
-    let file = |(place, bookmark): (usize, ReleasedBookmark)| TakenFile {
+    let file = |(place, bookmark): (usize, ReleasedBookmark)| TakenTable {
         name: format!("input file {}", place.saturating_add(1)),
         reading: reading.clone(),
         released: Some(bookmark),
-        ..TakenFile::default()
+        ..TakenTable::default()
     };
     let (&intercept, predictors) = schema.weak_sds.split_first()?;
-    Some(Note {
+    Some(Metadata {
         weak_sds: WeakSds { intercept, predictors: predictors.to_vec(), groups: 1.0 },
-        files: bookmarks.into_iter().map(file).collect(),
-        ..Note::new(settings, Design::declared(&specification).ok()?)
+        tables: bookmarks.into_iter().map(file).collect(),
+        ..Metadata::new(settings, Design::declared(&specification).ok()?)
     })
 }
 

@@ -110,7 +110,7 @@ fn unused_columns_may_hold_anything() {
 #[test]
 fn problems_are_named_with_line_and_column() {
     let cases: [(&str, &[&str]); 15] = [
-        ("y,x\n1,2\n\n\n0,NA\n", &["t.csv, line 5, column \"x\"", "missing", "--drop-missing"]),
+        ("y,x\n1,2\n\n\n0,NA\n", &["t.csv, line 5, column \"x\"", "missing", "(drop_missing)"]),
         ("title\r\ry,x\r1,2\r,3\r", &["line 5, column \"y\"", "missing"]),
         ("y,x\n1,2\n0,NaN", &["line 3", "missing"]),
         ("y,x\n1,2\n0,inf\n", &["line 3", "\"inf\" is not a finite number"]),
@@ -119,7 +119,7 @@ fn problems_are_named_with_line_and_column() {
         ("y,x\n1,2,5\n1,2,5\n0,3,5\n", &["line 2", "3 fields"]),
         ("y,x\n1,2\n0,\"3\n1,4\n", &["line 3", "quote is never closed"]),
         ("y,x\n1,\"1,234\"\n", &["line 2", "\"1,234\" is ambiguous"]),
-        ("y;x\n1;1.234\n", &["line 2", "ambiguous", "--decimal"]),
+        ("y;x\n1;1.234\n", &["line 2", "ambiguous", "(decimal_mark = . or ,)"]),
         ("y;x\n1;0,5\n0;2.5\n", &["line 3", "\"2.5\""]),
         ("y,x,x\n1,2,3\n", &["column \"x\"", "twice"]),
         ("a,b\n1,2\n", &["column \"y\"", "\"a\", \"b\""]),
@@ -185,7 +185,7 @@ fn text_predictors_become_indicators() {
     let short = CsvTable::new("y").first_batch(2);
     assert_mentions(
         failure(&short, text),
-        &["line 4", "\"east\" is not among north, south", "--levels"],
+        &["line 4", "\"east\" is not among north, south", "(levels)"],
     );
     let declared = short.levels("Site", ["south", "east", "north"]);
     assert_eq!(

@@ -115,8 +115,8 @@ pub fn check_apart<'a>(
     path: &Path,
     others: impl IntoIterator<Item = &'a PathBuf>,
 ) -> Result<()> {
-    let own = resolved(path);
-    match others.into_iter().any(|other| resolved(other) == own) {
+    let target = resolved(path);
+    match others.into_iter().any(|other| resolved(other) == target) {
         true => Err(Error::invalid_argument(
             flag,
             path.display(),

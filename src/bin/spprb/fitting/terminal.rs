@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
-use spprb::regression::{Event, Options, Posterior};
+use spprb::regression::{Event, Options, Posterior, spell_settings};
 use spprb::{Error, Result};
 
 const STEPS: u64 = 10_000;
@@ -27,7 +27,9 @@ pub struct Terminal {
 }
 
 impl Terminal {
+    /// From here on, the library's messages name flags.
     pub fn new(leads: bool) -> Self {
+        spell_settings(|setting| setting.flag());
         Self { leads, shown: Arc::default() }
     }
 

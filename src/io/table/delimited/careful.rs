@@ -10,16 +10,15 @@ use super::not_data::{NotData, is_comment, is_note, is_title, shown};
 use super::parse::is_badly_encoded;
 use super::totals::{Label, Tally, Verdict, is_totals_label};
 use crate::error::read::excerpt;
+use crate::error::setting::hint;
 use crate::io::table::cell::{is_blank, text_of};
 use crate::io::table::notice::Topic;
 use crate::io::table::numbers::{Evidence, Unread};
 use crate::io::table::plan::{Plan, Slot, missing_value};
 use crate::io::table::segment::Segment;
 use crate::io::table::{Labels, OnMissing};
+use crate::io::tuning::DOUBT_ROWS;
 use crate::io::{Problem, ReadError};
-
-/// The rows searched for a number that removes a doubt about the decimal mark.
-const DOUBT_ROWS: usize = 10_000;
 
 impl Delimited<'_> {
     /// The record's row, or an empty segment if it is none. The chunks already stand after it.
@@ -69,7 +68,7 @@ impl Delimited<'_> {
         let fits = self.layout.fits(record);
         let field_count = |plan: &Plan, expected| {
             let problem = Problem::FieldCount { found: record.fields.len(), expected };
-            Err(problem.within(&plan.source).on_line(line))
+            Err(problem.within(&plan.table_name).on_line(line))
         };
         let label = record.fields.iter().find(|cell| self.totals.suspects(cell));
         // A line of totals may leave out its empty cells.
@@ -221,7 +220,7 @@ impl Delimited<'_> {
             !is_row_next
         };
         let verdict = self.totals.judge(values, label, line, is_last);
-        let verdict = verdict.map_err(|problem| problem.within(&plan.source).on_line(line))?;
+        let verdict = verdict.map_err(|problem| problem.within(&plan.table_name).on_line(line))?;
         let (topic, what) = match verdict {
             Verdict::Row => return Ok(false),
             Verdict::DoubtfulRow => (Topic::LikeTotals, "took as a row what may be totals"),
@@ -262,7 +261,7 @@ impl Delimited<'_> {
             let text = shown(cell);
             if let Some(encoding) = self.encoding.filter(|_| std::str::from_utf8(cell).is_ok()) {
                 let reason =
-                    format!("{text:?} is not all {} (encoding, --encoding)", encoding.name());
+                    format!("{text:?} is not all {} {}", encoding.name(), hint("encoding", &[]));
                 return Err(plan.error(Problem::unreadable(reason), line, index));
             }
             let notice = if std::str::from_utf8(cell).is_ok() {
@@ -270,7 +269,8 @@ impl Delimited<'_> {
             } else {
                 format!(
                     "bytes that are not UTF-8 are read as Windows-1252, as in {text:?}; name any \
-                     other encoding (encoding, --encoding)"
+                     other encoding {}",
+                    hint("encoding", &[])
                 )
             };
             plan.notices.add_in_column(Topic::Encoding, line, &column.name, &notice);

@@ -9,13 +9,9 @@ use super::layout::Layout;
 use super::parse::Parsed;
 use crate::io::Problem;
 use crate::io::text::{BUFFER_BYTES, MAX_LINE_BYTES, Text, line_too_long, unreadable};
+use crate::io::tuning::{CHUNK_BYTES, CHUNK_BYTES_A_COLUMN, MAX_CHUNK_BYTES};
 use crate::io::unpack::Progress;
 
-/// A chunk and its numbers fit in a core's own cache, and take far longer to parse than to hand over.
-const CHUNK_BYTES: usize = 192 << 10;
-/// A wide table's chunks are longer, so that each has some dozens of rows.
-const CHUNK_BYTES_A_COLUMN: usize = 512;
-const MAX_CHUNK_BYTES: usize = 2 << 20;
 /// The most text that is held in order to see what is coming.
 pub(super) const MAX_AHEAD_BYTES: usize = 16 << 20;
 

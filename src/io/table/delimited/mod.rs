@@ -34,9 +34,9 @@ use super::notice::Topic;
 use super::numbers::{Marks, is_number};
 use super::open::{Header, Opened};
 use super::plan::Plan;
-use super::segment::{Preview, Segment, Source};
+use super::segment::{Preview, Segment, SegmentReader};
 use crate::Result;
-use crate::io::text::{Input, Text};
+use crate::io::text::{ByteStream, Text};
 use crate::io::unpack::{Contents, Packed, Progress};
 use crate::io::{Problem, ReadError};
 
@@ -66,7 +66,7 @@ pub(super) struct Delimited<'a> {
 
 impl<'a> Delimited<'a> {
     pub(super) fn open(
-        input: Input<'a>,
+        input: ByteStream<'a>,
         path: Option<&Path>,
         progress: Progress,
         options: &ReadOptions,
@@ -133,7 +133,7 @@ impl<'a> Delimited<'a> {
         let (text, start, line) = (Arc::clone(&chunk.text), chunk.at, chunk.line);
         let mut record = Record::default();
         let read = record.read(&text, start, self.layout.delimiter);
-        read.map_err(|problem| problem.within(&plan.source).on_line(line))?;
+        read.map_err(|problem| problem.within(&plan.table_name).on_line(line))?;
         (chunk.at, chunk.line, chunk.parsed) = (record.end, line + record.lines, None);
         self.is_stopped = false;
         let mut segment = self.read_record(&record, line, plan)?;
@@ -145,7 +145,7 @@ impl<'a> Delimited<'a> {
         Ok(segment)
     }
 
-    /// Shows `visit` the file's content through a reader of its own.
+    /// Shows `visit` the file's content through a second reader.
     fn read_again(&self, path: &Path, visit: &mut dyn FnMut(&[u8]) -> bool) -> Option<Preview> {
         let packed = File::open(path).and_then(Packed::file).ok()?;
         let Contents::Text(input) = packed.unpack().ok()? else { return None };
@@ -167,7 +167,7 @@ impl<'a> Opened<'a> for Delimited<'a> {
         mut self: Box<Self>,
         plan: &mut Plan,
         inference: Inference,
-    ) -> Result<Box<dyn Source + 'a>> {
+    ) -> Result<Box<dyn SegmentReader + 'a>> {
         self.infer_kinds(plan, inference);
         plan.settle_kinds(inference);
         plan.marks = Marks::new(if self.layout.delimiter == b';' { ',' } else { '.' });
@@ -180,12 +180,8 @@ impl<'a> Opened<'a> for Delimited<'a> {
     }
 }
 
-impl Source for Delimited<'_> {
-    fn next_segment(
-        &mut self,
-        plan: &mut Plan,
-        rows_wanted: usize,
-    ) -> Result<Option<Segment>, ReadError> {
+impl SegmentReader for Delimited<'_> {
+    fn next_segment(&mut self, plan: &mut Plan, rows_wanted: usize) -> Result<Option<Segment>> {
         if let Some(header) = self.header.take() {
             let span = 0..header.len();
             return Ok(Some(Segment { content: Arc::new(header), span, ..Segment::default() }));
@@ -195,8 +191,9 @@ impl Source for Delimited<'_> {
         }
         let Some(chunk) = self.chunks.get(0) else {
             let Cutter { failure, line, .. } = &mut self.chunks.cutter;
-            let error = failure.take().map(|problem| problem.within(&plan.source).on_line(*line));
-            return error.map_or(Ok(None), Err);
+            let error =
+                failure.take().map(|problem| problem.within(&plan.table_name).on_line(*line));
+            return error.map_or(Ok(None), |error| Err(error.into()));
         };
         let Chunk { line, is_unterminated, fraction_read, .. } = *chunk;
         let content = Arc::clone(&chunk.text);

@@ -77,8 +77,9 @@ fn is_header(record: &Record<'_>, layout: &Layout) -> bool {
 pub(super) fn is_title(record: &Record<'_>, layout: &Layout) -> bool {
     // Titles of joined files differ in their dates.
     let words = |line: &[u8]| text_of(line).replace(|c: char| c.is_ascii_digit(), "");
-    let own = words(record.text);
-    own.contains(char::is_alphabetic) && layout.titles.iter().any(|(_, title)| words(title) == own)
+    let line = words(record.text);
+    line.contains(char::is_alphabetic)
+        && layout.titles.iter().any(|(_, title)| words(title) == line)
 }
 
 /// Such as `----+----`. A row of single dashes may be a row of missing values.

@@ -66,7 +66,7 @@ impl Steps {
 }
 
 /// The rows so far, and what the current one has shown.
-struct Run<'t> {
+struct Parsing<'t> {
     segment: Segment,
     /// For each text column, the code of each cell as it is written.
     codes: Vec<TextMap<Cow<'t, [u8]>>>,
@@ -92,12 +92,12 @@ impl<'p> Parser<'p> {
         let room = lines.min((text.len() - chunk.at) / self.steps.len().max(1) + 1).min(max_rows);
         let segment = spare.unwrap_or_default().emptied(self.plan, room);
         let codes = segment.texts.iter().map(|_| TextMap::default()).collect();
-        let mut run = Run { segment, codes, missing_cells: 0, inner_lines: 0 };
+        let mut parsing = Parsing { segment, codes, missing_cells: 0, inner_lines: 0 };
         let (end, end_line) = ShortNumbers::within(
             #[inline(always)]
-            |short| self.rows(chunk, room, short, &mut run),
+            |short| self.rows(chunk, room, short, &mut parsing),
         );
-        let mut segment = run.segment;
+        let mut segment = parsing.segment;
         segment.truncate(segment.len().saturating_sub(1));
         segment.span = chunk.at..end;
         if self.plan.needs_digests {
@@ -116,19 +116,19 @@ impl<'p> Parser<'p> {
         chunk: &'t Chunk,
         room: usize,
         short: ShortNumbers,
-        run: &mut Run<'t>,
+        parsing: &mut Parsing<'t>,
     ) -> (usize, u64) {
         let (text, mut at, mut line, mut last) = (&chunk.text[..], chunk.at, chunk.line, None);
-        while at < text.len() && run.segment.len() < room {
+        while at < text.len() && parsing.segment.len() < room {
             if text[at] == b'\n' && self.layout.names.len() > 1 {
                 (at, line) = (at + 1, line + 1);
                 continue;
             }
-            let Some(end) = self.row(text, at, short, run) else { break };
+            let Some(end) = self.row(text, at, short, parsing) else { break };
             last = Some((at, line));
-            run.segment.lines.push(line);
-            run.segment.ends.push(end);
-            (at, line) = (end, line + 1 + run.inner_lines);
+            parsing.segment.lines.push(line);
+            parsing.segment.ends.push(end);
+            (at, line) = (end, line + 1 + parsing.inner_lines);
         }
         last.unwrap_or((at, line))
     }
@@ -140,11 +140,11 @@ impl<'p> Parser<'p> {
         text: &'t [u8],
         start: usize,
         short: ShortNumbers,
-        run: &mut Run<'t>,
+        parsing: &mut Parsing<'t>,
     ) -> Option<usize> {
         let (delimiter, row, stride) =
-            (self.layout.delimiter, run.segment.len(), run.segment.stride);
-        (run.missing_cells, run.inner_lines) = (0, 0);
+            (self.layout.delimiter, parsing.segment.len(), parsing.segment.stride);
+        (parsing.missing_cells, parsing.inner_lines) = (0, 0);
         let (mut at, mut has_ended) = (start, false);
         for step in self.steps {
             if has_ended {
@@ -153,17 +153,17 @@ impl<'p> Parser<'p> {
             if let Some((slot, mark)) = step.in_place
                 && let Some((value, length)) = short.read(&text[at..], delimiter, mark)
             {
-                run.segment.numbers[slot * stride + row] = value;
+                parsing.segment.numbers[slot * stride + row] = value;
                 (at, has_ended) = (at + length + 1, text[at + length] == b'\n');
             } else if let Some((slot, mark)) = step.in_place
                 && let Some((value, length)) = plain_number(&text[at..], mark)
                 && let Some(&next) = text.get(at + length)
                 && (next == delimiter || next == b'\n')
             {
-                run.segment.numbers[slot * stride + row] = value;
+                parsing.segment.numbers[slot * stride + row] = value;
                 (at, has_ended) = (at + length + 1, next == b'\n');
             } else {
-                let end = self.other_field(text, at, step, run)?;
+                let end = self.other_field(text, at, step, parsing)?;
                 (at, has_ended) = (end + 1, text[end] == b'\n');
             }
         }
@@ -179,11 +179,11 @@ impl<'p> Parser<'p> {
             if self.totals.suspects(&bytes) {
                 return None;
             }
-            run.inner_lines += inner_lines;
+            parsing.inner_lines += inner_lines;
             (at, has_ended) = (end + 1, text[end] == b'\n');
         }
-        if run.missing_cells > 0 || self.plan.number_columns == 0 {
-            self.check_odd_row(&text[start..at], run)?;
+        if parsing.missing_cells > 0 || self.plan.number_columns == 0 {
+            self.check_odd_row(&text[start..at], parsing)?;
         }
         Some(at)
     }
@@ -195,10 +195,10 @@ impl<'p> Parser<'p> {
         text: &'t [u8],
         at: usize,
         step: &Step,
-        run: &mut Run<'t>,
+        parsing: &mut Parsing<'t>,
     ) -> Option<usize> {
         let Field { bytes, end, inner_lines } = field(text, at, self.layout.delimiter).ok()?;
-        run.inner_lines += inner_lines;
+        parsing.inner_lines += inner_lines;
         if step.columns.is_empty() && self.totals.suspects(&bytes) {
             return None;
         }
@@ -207,17 +207,17 @@ impl<'p> Parser<'p> {
             let is_missing = match column.slot {
                 Slot::Number(slot) => {
                     let value = self.number(column, &bytes)?;
-                    let place = slot * run.segment.stride + run.segment.len();
-                    run.segment.numbers[place] = value;
+                    let place = slot * parsing.segment.stride + parsing.segment.len();
+                    parsing.segment.numbers[place] = value;
                     value.is_nan()
                 }
                 Slot::Text(slot) => {
-                    let labels = &mut run.segment.texts[slot];
-                    let code = match run.codes[slot].get(&*bytes) {
+                    let labels = &mut parsing.segment.texts[slot];
+                    let code = match parsing.codes[slot].get(&*bytes) {
                         Some(&code) => code,
                         None => {
                             let code = self.new_label(column, &bytes, labels)?;
-                            run.codes[slot].insert(bytes.clone(), code);
+                            parsing.codes[slot].insert(bytes.clone(), code);
                             code
                         }
                     };
@@ -225,18 +225,21 @@ impl<'p> Parser<'p> {
                     code == Labels::MISSING
                 }
             };
-            run.missing_cells += usize::from(is_missing);
+            parsing.missing_cells += usize::from(is_missing);
         }
         Some(end)
     }
 
     fn number(&self, column: &Selected, cell: &[u8]) -> Option<f64> {
         let missing = &self.plan.missing;
-        column
-            .style
-            .plain(cell)
-            .filter(|value| !missing.numbers.contains(value))
-            .or_else(|| column.number(&text_of(cell), missing).ok())
+        if let Some(value) = column.style.plain(cell) {
+            return Some(missing.nan_if_listed(value));
+        }
+        // Without its padding, the cell may be plain after all.
+        match text_of(cell) {
+            text if text.len() < cell.len() => column.number(&text, missing).ok(),
+            text => column.formatted_number(&text, missing).ok(),
+        }
     }
 
     fn new_label(&self, column: &Selected, cell: &[u8], labels: &mut Labels) -> Option<u32> {
@@ -257,7 +260,7 @@ impl<'p> Parser<'p> {
 
     /// Applies the rule for missing cells to a row that has some, or has no numbers. `None` also if
     /// it may be an empty row or a footer.
-    fn check_odd_row(&self, text: &[u8], run: &mut Run<'_>) -> Option<()> {
+    fn check_odd_row(&self, text: &[u8], parsing: &mut Parsing<'_>) -> Option<()> {
         let cells = text.split(|&byte| byte == self.layout.delimiter);
         let mut filled = cells.filter(|cell| cell.iter().any(u8::is_ascii_alphanumeric));
         let may_be_no_row = match (filled.next(), filled.next()) {
@@ -266,9 +269,9 @@ impl<'p> Parser<'p> {
         };
         match self.plan.on_missing {
             _ if may_be_no_row => return None,
-            _ if run.missing_cells == 0 => {}
+            _ if parsing.missing_cells == 0 => {}
             OnMissing::Refuse => return None,
-            OnMissing::Drop => run.segment.dropped.push(run.segment.len()),
+            OnMissing::Drop => parsing.segment.dropped.push(parsing.segment.len()),
             OnMissing::Keep => {}
         }
         Some(())

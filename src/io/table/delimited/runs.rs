@@ -7,13 +7,8 @@ use super::chunks::{Chunk, Chunks};
 use super::parse::{Parsed, Parser, Steps};
 use crate::io::table::plan::Plan;
 use crate::io::table::segment::Segment;
+use crate::io::tuning::{CHUNKS_A_THREAD, MAX_CHUNKS_AHEAD, MIN_RUN_ROWS};
 use crate::math::parallel::share;
-
-/// Enough that the threads seldom wait for the last chunk of a round.
-const CHUNKS_A_THREAD: usize = 8;
-const MAX_CHUNKS_AHEAD: usize = 64;
-/// The room of a run after a stop, beyond twice the last run's length.
-const MIN_RUN_ROWS: usize = 16;
 
 impl Delimited<'_> {
     /// Parses the chunks that are held and some more, on all threads.

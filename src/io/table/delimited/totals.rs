@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use crate::error::read::excerpt;
 use crate::io::Problem;
+use crate::io::tuning::{CONVINCING_TERMS, MAX_CATEGORIES};
 use crate::math::simd::vectorized;
 
 const SUM_WORDS: [&str; 21] = [
@@ -32,10 +33,6 @@ const SUM_WORDS: [&str; 21] = [
 const MEAN_WORDS: [&str; 5] = ["average", "mean", "avg", "mittelwert", "moyenne"];
 const OTHER_SCRIPTS: [&str; 6] = ["Итого", "Всего", "合計", "合计", "总计", "합계"];
 const MAX_LABEL_BYTES: usize = 64;
-/// After so many different labels have turned out to be categories, labels are ignored.
-const MAX_CATEGORIES: usize = 64;
-/// A value above all others that equals the sum of this many is no coincidence.
-const CONVINCING_TERMS: u64 = 10;
 
 /// Whether a cell starts or ends with a word such as `Total`.
 #[inline]

@@ -3,6 +3,7 @@
 use super::Style;
 use super::figure::Figure;
 use crate::error::read::excerpt;
+use crate::error::setting::hint;
 use crate::io::table::ColumnFormat;
 
 /// What a run of a column's cells shows about its marks.
@@ -105,7 +106,8 @@ impl Marks {
         (style.decimal, style.is_assumed) = (Some(*mark), true);
         Some(format!(
             "{mark:?} is read as the decimal mark, as in {example:?}; if it separates thousands, \
-             name the other mark (decimal_mark, --decimal {other})"
+             name the other mark {}",
+            hint("decimal_mark", &[&other.to_string()])
         ))
     }
 }

@@ -14,23 +14,23 @@ use super::meaning::Meaning;
 use super::pages::{Pages, SharedFile, damaged};
 use crate::io::Problem;
 use crate::io::table::Column;
+use crate::io::table::plan::Plan;
+use crate::io::table::segment::Preview;
+use crate::io::table::typed::{Decoder, Step, step_rows};
 use crate::io::text::unreadable;
 use crate::math::parallel::share;
 
 /// The footer is held whole, and takes several times its size in memory.
 const MAX_FOOTER_BYTES: usize = 64 << 20;
-/// The rows decoded at a time, unless the columns are so many that they would pass `STEP_VALUES`.
-const STEP_ROWS: usize = 8_192;
-const STEP_VALUES: usize = 1 << 20;
 
 /// A file and its footer.
 #[derive(Clone)]
-pub(super) struct Contents {
+pub(super) struct ParquetFile {
     file: SharedFile,
     pub(super) metadata: Arc<ParquetMetaData>,
 }
 
-impl Contents {
+impl ParquetFile {
     pub(super) fn read(file: File) -> Result<Self, Problem> {
         let file = SharedFile::new(file).map_err(unreadable)?;
         let cut = || Problem::unreadable("it is a Parquet file that is cut or still being written");
@@ -57,7 +57,7 @@ impl Contents {
         Ok(Self { file, metadata: Arc::new(metadata) })
     }
 
-    pub(super) fn rows(&self) -> u64 {
+    fn rows(&self) -> u64 {
         self.metadata.file_metadata().num_rows().unsigned_abs()
     }
 }
@@ -71,30 +71,23 @@ pub(super) struct Leaf {
     pub(super) as_numbers: bool,
 }
 
-/// A count of rows, and their columns.
-type Step = (usize, Vec<Column>);
-
 pub(super) struct Cursor {
-    pub(super) contents: Contents,
+    contents: ParquetFile,
     leaves: Vec<Leaf>,
     readers: Vec<ColumnReader>,
     next_group: usize,
     /// The rows left in the current group, and those read in all.
     left: usize,
-    pub(super) rows_read: u64,
+    rows_read: u64,
 }
 
 impl Cursor {
-    pub(super) fn new(contents: Contents, leaves: Vec<Leaf>) -> Self {
+    pub(super) fn new(contents: ParquetFile, leaves: Vec<Leaf>) -> Self {
         Self { contents, leaves, readers: Vec::new(), next_group: 0, left: 0, rows_read: 0 }
     }
 
-    pub(super) fn rewound(&self) -> Self {
-        Self::new(self.contents.clone(), self.leaves.clone())
-    }
-
     /// The next rows; `None` at the end. A problem comes with its column's index.
-    pub(super) fn next(&mut self) -> Result<Option<Step>, (usize, Problem)> {
+    fn next(&mut self) -> Result<Option<Step>, (usize, Problem)> {
         while self.left == 0 {
             let Some(group) = self.contents.metadata.row_groups().get(self.next_group) else {
                 return Ok(None);
@@ -112,7 +105,7 @@ impl Cursor {
             }
             (self.next_group, self.left) = (self.next_group + 1, rows);
         }
-        let rows = self.left.min(STEP_ROWS).min(STEP_VALUES.div_ceil(self.leaves.len().max(1)));
+        let rows = self.left.min(step_rows(self.leaves.len()));
         let mut columns = vec![Ok(Column::Numbers(Vec::new())); self.leaves.len()];
         share(
             self.readers.iter_mut().zip(&self.leaves).zip(&mut columns),
@@ -120,12 +113,37 @@ impl Cursor {
                 *column = guarded(|| decode(reader, leaf.meaning, leaf.as_numbers, rows));
             },
         );
-        (self.left, self.rows_read) = (self.left - rows, self.rows_read + rows as u64);
+        let rows_before = self.rows_read;
+        (self.left, self.rows_read) = (self.left - rows, rows_before + rows as u64);
         let placed = columns
             .into_iter()
             .enumerate()
             .map(|(index, column)| column.map_err(|problem| (index, problem)));
-        Ok(Some((rows, placed.collect::<Result<_, _>>()?)))
+        let fraction_read = Some(self.rows_read as f64 / self.contents.rows() as f64);
+        Ok(Some(Step {
+            rows_before,
+            rows,
+            columns: placed.collect::<Result<_, _>>()?,
+            fraction_read,
+        }))
+    }
+}
+
+impl Decoder for Cursor {
+    fn next_step(&mut self, plan: &Plan) -> crate::Result<Option<Step>> {
+        let line = self.rows_read + 1;
+        self.next().map_err(|(index, problem)| plan.error(problem, line, index).into())
+    }
+
+    fn preview(&mut self, _: &Plan, visit: &mut dyn FnMut(Step) -> bool) -> Preview {
+        let mut again = Self::new(self.contents.clone(), self.leaves.clone());
+        loop {
+            match again.next().map(|step| step.map(&mut *visit)) {
+                Ok(Some(true)) => {}
+                Ok(None) => return Preview::EndOfFile,
+                _ => return Preview::Stopped,
+            }
+        }
     }
 }
 

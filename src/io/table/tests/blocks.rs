@@ -160,7 +160,7 @@ fn stray_bytes_join_their_category_and_other_encodings_are_named() {
         read(b"y,g\n1,Z\xc3\xbcrich\n1,Z\xfcrich\n1,Z\xc3\xbcrich\xa0\n1,Zu\xcc\x88rich\n", "g");
     let Outcome { rows, notices, .. } = mixed.unwrap();
     assert_eq!((rows, notices.len()), (vec!["Zürich".to_owned(); 4], 1));
-    assert_mentions(&notices[0], &["line 3", "Windows-1252", "--encoding"]);
+    assert_mentions(&notices[0], &["line 3", "Windows-1252", "(encoding)"]);
 
     let named = |name: &str| ReadOptions { encoding: Some(name.into()), ..ReadOptions::default() };
     assert_eq!(read_with(b"g\n\xce\xec\xf1\xea\n", "g", &named("cp1251")).unwrap().rows, ["Омск"]);

@@ -70,7 +70,7 @@ fn a_line_that_may_be_either_is_an_error_until_its_level_is_declared() {
     let chance = "y,g\n1,a\n2,b\n3,Total\n5,a\n9,Total\n".to_owned();
     let filtered = format!("{}99999,Total,0\n", sales(30).0).replace("spend,region", "y,g");
     for (text, line, rows) in [(chance, "line 6", 5), (filtered, "line 32", 31)] {
-        assert_refused(read(&text, "y g"), &[line, "may mark totals or a category", "--levels"]);
+        assert_refused(read(&text, "y g"), &[line, "may mark totals or a category", "(levels)"]);
         let wanted =
             [Wanted::new("y"), Wanted { levels: vec!["Total".into()], ..Wanted::text("g") }];
         let declared = select(text.as_bytes(), &wanted, &ReadOptions::default(), OnMissing::Refuse);

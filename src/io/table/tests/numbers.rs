@@ -55,7 +55,7 @@ fn short_cells_are_read_as_the_standard_parser_reads_them_or_left_alone() {
         let cell: String = (0..length).map(character).collect();
         let is_plain = is_available && cell.len() < 16 && !cell.contains('e');
         let expected =
-            cell.parse::<f64>().ok().filter(|_| is_plain).map(|own| (own.to_bits(), length));
+            cell.parse::<f64>().ok().filter(|_| is_plain).map(|value| (value.to_bits(), length));
         for end in [';', '\n'] {
             let text = format!("{cell}{end}-1.5;2.25;3\n4;5;6");
             assert_eq!(read(&text, b';', Some(b'.')), expected, "{cell}");
@@ -99,7 +99,10 @@ fn a_doubtful_mark_is_named_with_the_flag_that_settles_it() {
     {
         for delimiter in [',', ';', '\t'] {
             let text = table(&cells, delimiter);
-            assert_refused(read(&text, "x"), &["line 2", cells[0], "ambiguous", "--decimal"]);
+            assert_refused(
+                read(&text, "x"),
+                &["line 2", cells[0], "ambiguous", "(decimal_mark = . or ,)"],
+            );
             let options = ReadOptions { decimal: Some(other), ..ReadOptions::default() };
             let rows = read_with(&text, "x", &options).unwrap().rows;
             assert_eq!(rows, [&*cells[0].replace(['.', ','], ""), cells[1]]);
@@ -110,7 +113,7 @@ fn a_doubtful_mark_is_named_with_the_flag_that_settles_it() {
     assert_refused(read(table(&sorted, '\t'), "x"), &["line 20002", "ambiguous"]);
     let assumed = read(table(&["2.458", "1.615"], '\t'), "x").unwrap();
     assert_eq!(assumed.rows, ["2.458", "1.615"]);
-    assert_mentions(&assumed.notices[0], &["decimal mark", "--decimal ,"]);
+    assert_mentions(&assumed.notices[0], &["decimal mark", "(decimal_mark = ,)"]);
 }
 
 #[test]

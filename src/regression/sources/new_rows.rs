@@ -1,15 +1,15 @@
-//! Reads a command's tables in turn, and hands out the rows that are new.
+//! Reads the given tables in turn, and hands out the rows that are new.
 
 use std::collections::VecDeque;
 
 use super::Opener;
-use super::open_table::OpenTable;
 use super::recognition::Recognised;
+use super::table_reader::TableReader;
 use crate::Result;
 use crate::formula::{Design, Frame, Specification};
 use crate::io::table::Block;
-use crate::regression::options::{Run, counted};
-use crate::regression::state::{LastLine, Note, ReadSettings, Settings, Sketch, TakenFile};
+use crate::regression::options::{Context, counted};
+use crate::regression::state::{LastLine, Metadata, ReadSettings, Settings, Sketch, TakenTable};
 use crate::regression::{FitError, Input};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -28,16 +28,16 @@ impl Purpose {
 }
 
 pub(crate) struct NewRows {
-    run: Run,
+    context: Context,
     purpose: Purpose,
     reading: ReadSettings,
     keeps_rows: bool,
     waiting: VecDeque<Input>,
-    tables: usize,
-    current: Option<OpenTable>,
+    given: usize,
+    current: Option<TableReader>,
     /// The state's files, as they will stand once the rows handed out have been taken.
-    files: Vec<TakenFile>,
-    /// The places in `files` of this command's tables, in order, and how many are committed for good.
+    tables: Vec<TakenTable>,
+    /// The places in `tables` of the given tables, in order, and how many are committed for good.
     seen: Vec<usize>,
     committed: usize,
     /// Whether the last frame was a last line without a line end. With kept rows its file's entry
@@ -49,19 +49,19 @@ impl NewRows {
     pub(crate) fn new(
         inputs: &[Input],
         settings: &Settings,
-        files: &[TakenFile],
+        tables: &[TakenTable],
         purpose: Purpose,
-        run: &Run,
+        context: &Context,
     ) -> Self {
         Self {
-            run: run.clone(),
+            context: context.clone(),
             purpose,
-            reading: run.options.reading.or(&settings.reading),
+            reading: context.options.reading.or(&settings.reading),
             keeps_rows: settings.keeps_rows(),
             waiting: inputs.iter().cloned().collect(),
-            tables: inputs.len(),
+            given: inputs.len(),
             current: None,
-            files: files.to_vec(),
+            tables: tables.to_vec(),
             seen: Vec::new(),
             committed: 0,
             may_be_cut: false,
@@ -71,12 +71,12 @@ impl NewRows {
     /// The design of the first table that has rows, which are left to be handed out.
     pub(crate) fn first_design(&mut self, specification: &Specification) -> Result<Option<Design>> {
         while let Some(input) = self.waiting.pop_front() {
-            let table = input.open(&self.reading.options, &specification.formula.columns())?;
+            let table = input.open(&self.reading.options, &specification.formula, &self.context)?;
             let mut design = Design::new(specification, &table)?;
             let mut rows = design.select(table, self.reading.on_missing())?;
             rows.keep_bookmarks();
-            let mut table = OpenTable::new(input, rows, None, self.run.options.batch_rows());
-            while let Some(block) = table.next_block(self.run.options.first_batch_rows())? {
+            let mut table = TableReader::new(input, rows, None, self.context.options.batch_rows());
+            while let Some(block) = table.next_block(self.context.options.first_batch_rows())? {
                 if !block.is_empty() {
                     table.put_back(block);
                     self.current = Some(table);
@@ -111,12 +111,12 @@ impl NewRows {
         }
     }
 
-    /// Writes into `note` that all the rows handed out have been taken.
-    pub(crate) fn commit(&mut self, note: &mut Note) {
+    /// Writes into `meta` that all the rows handed out have been taken.
+    pub(crate) fn commit(&mut self, meta: &mut Metadata) {
         for &index in &self.seen[self.committed..] {
-            match note.files.get_mut(index) {
-                Some(file) => file.clone_from(&self.files[index]),
-                None => note.files.push(self.files[index].clone()),
+            match meta.tables.get_mut(index) {
+                Some(file) => file.clone_from(&self.tables[index]),
+                None => meta.tables.push(self.tables[index].clone()),
             }
         }
         self.committed = self.seen.len().saturating_sub(1);
@@ -132,37 +132,35 @@ impl NewRows {
         self.current.as_ref()?.index
     }
 
-    /// The files that this command's tables are or continue, each once.
+    /// The files that the given tables are or continue, each once.
     #[cfg(feature = "mpi")]
-    pub(crate) fn own_files(&self) -> Vec<TakenFile> {
-        let own = self.files.iter().enumerate().filter(|(index, _)| self.seen.contains(index));
-        own.map(|(_, file)| file.clone()).collect()
+    pub(crate) fn given_tables(&self) -> Vec<TakenTable> {
+        let given = self.tables.iter().enumerate().filter(|(index, _)| self.seen.contains(index));
+        given.map(|(_, file)| file.clone()).collect()
     }
 
     pub(crate) fn fraction_done(&self) -> Option<f64> {
-        let finished = (self.tables - self.waiting.len()) as f64 - 1.0;
-        Some((finished + self.current.as_ref()?.fraction_read?) / self.tables as f64)
+        let finished = (self.given - self.waiting.len()) as f64 - 1.0;
+        Some((finished + self.current.as_ref()?.fraction_read?) / self.given as f64)
     }
 
-    pub(crate) fn has_only_pipes(&self) -> bool {
+    pub(crate) fn is_read_once(&self) -> bool {
         let open = self.current.iter().map(|table| &table.input);
         !open.chain(&self.waiting).any(Input::can_be_read_again)
     }
 
-    fn open(&mut self, input: Input, design: &mut Design) -> Result<OpenTable> {
+    fn open(&mut self, input: Input, design: &mut Design) -> Result<TableReader> {
         let Recognised { rows, continues, bookmark, resembles } = self.recognise(&input, design)?;
-        if let Some(index) = resembles.filter(|_| !self.run.options.as_new) {
-            return Err(edited_copy(&input, &self.files[index]).into());
+        if let Some(index) = resembles.filter(|_| !self.context.options.as_new) {
+            return Err(edited_copy(&input, &self.tables[index]).into());
         }
-        let mut table = OpenTable::new(input, rows, continues, self.run.options.batch_rows());
+        let mut table = TableReader::new(input, rows, continues, self.context.options.batch_rows());
         if let Some(index) = continues {
-            let file = &mut self.files[index];
+            let file = &mut self.tables[index];
             if let Some(bookmark) = bookmark {
                 (file.bookmark, file.released) = (bookmark, None);
             }
-            if let Some(path) = table.input.lasting_path() {
-                file.path = Some(path);
-            }
+            file.attach(&table.input);
             file.reading = self.reading.or(&file.reading);
             table.earlier_end = Some(file.end().clone());
             self.seen.push(index);
@@ -171,19 +169,19 @@ impl NewRows {
     }
 
     fn recognise(&mut self, input: &Input, design: &mut Design) -> Result<Recognised> {
-        let mut opener = Opener { design, reading: &self.reading };
+        let mut opener = Opener { design, reading: &self.reading, context: &self.context };
         let expected = match &mut self.purpose {
             Purpose::Fit { piped } if !input.can_be_read_again() => piped.pop_front(),
             _ => None,
         };
         let Some(index) = expected else {
-            let (as_new, path) = (self.run.options.as_new, input.lasting_path());
-            return opener.recognise(input, &self.files, &|file| !as_new || file.path == path);
+            let (as_new, is_same_place) = (self.context.options.as_new, input.same_place_test());
+            return opener.recognise(input, &self.tables, &|file| !as_new || is_same_place(file));
         };
-        let file = &self.files[index];
+        let file = &self.tables[index];
         let found = match file.released {
             Some(_) => opener.continue_released(input, index, file)?,
-            None => Some(opener.recognise(input, &self.files, &|other| other == file)?),
+            None => Some(opener.recognise(input, &self.tables, &|other| other == file)?),
         };
         found
             .filter(|found| found.continues.is_some())
@@ -193,11 +191,11 @@ impl NewRows {
     /// Notes a block in its file's entry. Returns its rows, if it has any.
     fn accept(
         &mut self,
-        table: &mut OpenTable,
+        table: &mut TableReader,
         mut block: Block,
         design: &Design,
     ) -> Result<Option<Frame>> {
-        block.notices.drain(..).for_each(|notice| self.run.notice(notice));
+        block.notices.drain(..).for_each(|notice| self.context.notice(notice));
         table.fraction_read = block.fraction_read;
         if block.is_empty() && block.dropped == 0 {
             return Ok(None);
@@ -205,8 +203,8 @@ impl NewRows {
         if !std::mem::replace(&mut table.has_given_rows, true) {
             self.check_is_new(table, &block, design)?;
         }
-        let index = *table.index.get_or_insert_with(|| self.add_file(&table.input));
-        let file = &mut self.files[index];
+        let index = *table.index.get_or_insert_with(|| self.add_table(&table.input));
+        let file = &mut self.tables[index];
         // A file is known by the rows before such a line, so its only row cannot wait. Nor can one
         // row of a group.
         self.may_be_cut =
@@ -217,23 +215,26 @@ impl NewRows {
             file.sketch.extend(&block, design.response_field());
             (file.bookmark, file.last_line) = (block.bookmark.clone(), None);
         }
-        Ok((!block.is_empty()).then(|| design.frame(block, &table.source)))
+        Ok((!block.is_empty()).then(|| design.frame(block, table.input.name())))
     }
 
     /// Refuses a table whose first new rows are the first rows of another file.
     fn check_is_new(
         &self,
-        table: &OpenTable,
+        table: &TableReader,
         first: &Block,
         design: &Design,
     ) -> Result<(), FitError> {
-        let (path, mut sketch) = (table.input.lasting_path(), Sketch::default());
+        let (location, mut sketch) = (table.input.location(), Sketch::default());
         sketch.extend(first, design.response_field());
         let is_copy_of = sketch.copy_test();
-        let is_original = |file: &&TakenFile| {
-            is_copy_of(&file.sketch, table.index.is_none() && path.is_some() && file.path == path)
+        let is_original = |file: &&TakenTable| {
+            is_copy_of(
+                &file.sketch,
+                table.index.is_none() && location.is_some() && file.location == location,
+            )
         };
-        match self.files.iter().find(is_original).filter(|_| !self.run.options.as_new) {
+        match self.tables.iter().find(is_original).filter(|_| !self.context.options.as_new) {
             None => Ok(()),
             Some(file) if table.index.is_none() => Err(edited_copy(&table.input, file)),
             Some(file) => Err(FitError::RepeatedRows {
@@ -244,42 +245,40 @@ impl NewRows {
         }
     }
 
-    fn add_file(&mut self, input: &Input) -> usize {
-        let (name, path) = (input.name().to_owned(), input.lasting_path());
-        if path.is_some() && self.files.iter().any(|file| file.path == path) {
-            self.run.notice(format!("{name} has other contents than when it was last taken, so all its rows count as new"));
+    fn add_table(&mut self, input: &Input) -> usize {
+        let (name, location) = (input.name().to_owned(), input.location());
+        if location.is_some() && self.tables.iter().any(|file| file.location == location) {
+            self.context.notice(format!("{name} has other contents than when it was last taken, so all its rows count as new"));
         }
-        self.seen.push(self.files.len());
-        self.files.push(TakenFile {
-            name,
-            path,
-            reading: self.reading.clone(),
-            ..TakenFile::default()
-        });
-        self.files.len() - 1
+        self.seen.push(self.tables.len());
+        let (origin, reading) = (input.origin, self.reading.clone());
+        let mut taken = TakenTable { name, location, origin, reading, ..TakenTable::default() };
+        taken.attach(input);
+        self.tables.push(taken);
+        self.tables.len() - 1
     }
 
     /// Says what became of a table that was not simply new. Resuming a fit needs no comment.
-    fn tell_of(&self, table: &OpenTable) {
+    fn tell_of(&self, table: &TableReader) {
         let name = table.input.name();
         let is_repeated = |index| self.seen.iter().filter(|&&seen| seen == index).count() > 1;
         if self.purpose != Purpose::Update && !table.index.is_some_and(is_repeated) {
             return;
         }
-        let Some(file) = table.index.map(|index| &self.files[index]) else {
-            return self.run.notice(format!("{name} has no rows"));
+        let Some(file) = table.index.map(|index| &self.tables[index]) else {
+            return self.context.notice(format!("{name} has no rows"));
         };
         let Some(earlier) = &table.earlier_end else { return };
         let alias = if file.name == name { String::new() } else { format!(" as {}", file.name) };
         let taken = format!("{} had already been taken{alias}", counted(earlier.rows, "row"));
-        self.run.notice(match file.rows().saturating_sub(earlier.rows) {
+        self.context.notice(match file.rows().saturating_sub(earlier.rows) {
             0 => format!("skipped {name}: its {taken}"),
             new => format!("{name} has grown: {taken}, and {new} more are new"),
         });
     }
 }
 
-fn edited_copy(input: &Input, earlier: &TakenFile) -> FitError {
+fn edited_copy(input: &Input, earlier: &TakenTable) -> FitError {
     FitError::EditedCopy {
         file: input.name().to_owned(),
         earlier: earlier.name.clone(),
@@ -292,12 +291,12 @@ pub(crate) fn survey(
     design: &mut Design,
     inputs: &[Input],
     reading: &ReadSettings,
-    run: &Run,
+    context: &Context,
 ) -> Result<()> {
     for input in inputs.iter().filter(|input| input.can_be_read_again()) {
         if design.needs_survey() {
-            run.progress("finding the classes", 0, None);
-            let table = input.open(&reading.options, &design.specification().formula.columns())?;
+            context.progress("finding the classes", 0, None);
+            let table = input.open(&reading.options, &design.specification().formula, context)?;
             design.survey(table, reading.on_missing())?;
         }
     }

@@ -1,4 +1,4 @@
-//! What a state remembers of each file that it has taken.
+//! What a state remembers of each table that it has taken.
 
 use std::collections::HashSet;
 
@@ -7,13 +7,19 @@ use twox_hash::XxHash3_64;
 
 use super::{ReadSettings, ReleasedBookmark, hexadecimal};
 use crate::io::table::{Block, Bookmark, Column, Labels};
+use crate::regression::Input;
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct TakenFile {
+pub(crate) struct TakenTable {
     /// As the user last gave it.
     pub(crate) name: String,
     /// Where it was last seen; `None` for a pipe.
-    pub(crate) path: Option<String>,
+    #[serde(rename = "path")]
+    pub(crate) location: Option<String>,
+    #[serde(default, skip_serializing_if = "Origin::is_file")]
+    pub(crate) origin: Origin,
+    #[serde(skip)]
+    pub(crate) held: HeldSource,
     pub(crate) reading: ReadSettings,
     /// After the last row that the sampler has taken.
     pub(crate) bookmark: Bookmark,
@@ -23,7 +29,35 @@ pub(crate) struct TakenFile {
     pub(crate) released: Option<ReleasedBookmark>,
 }
 
-impl TakenFile {
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Origin {
+    /// A file, which is opened again at its location, or a pipe.
+    #[default]
+    File,
+    /// A program's source that can be read again, while the fit holds it.
+    Program,
+    /// One that cannot.
+    Stream,
+}
+
+impl Origin {
+    fn is_file(&self) -> bool {
+        *self == Self::File
+    }
+}
+
+/// It is no part of the state, so all are equal.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct HeldSource(pub(crate) Option<Input>);
+
+impl PartialEq for HeldSource {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl TakenTable {
     /// The rows that the sampler has taken.
     pub(crate) fn settled_rows(&self) -> u64 {
         self.released.map_or(self.bookmark.rows, |released| released.rows)
@@ -40,15 +74,15 @@ impl TakenFile {
     }
 
     /// A test of whether another file is this one, perhaps at a different length or edited.
-    pub(crate) fn same_file_test(&self) -> impl Fn(&Self) -> bool {
+    pub(crate) fn same_table_test(&self) -> impl Fn(&Self) -> bool {
         let is_copy_of = self.sketch.copy_test();
         move |other| {
-            let (own, others) = (&self.bookmark, &other.bookmark);
-            let is_same_path = self.path.is_some() && self.path == other.path;
-            own.rows.min(others.rows) > 0
+            let (ours, others) = (&self.bookmark, &other.bookmark);
+            let is_same_place = self.location.is_some() && self.location == other.location;
+            ours.rows.min(others.rows) > 0
                 && (self.end() == other.end()
-                    || own.resembles(others)
-                    || is_copy_of(&other.sketch, is_same_path))
+                    || ours.resembles(others)
+                    || is_copy_of(&other.sketch, is_same_place))
         }
     }
 }
@@ -109,10 +143,10 @@ pub(crate) struct Sketch {
 
 impl Sketch {
     const ROWS: usize = 48;
-    /// Runs of this many rows are compared, so that rows may shift, and common rows do not match.
-    const RUN: usize = 3;
-    /// Fewer distinct runs could agree by chance.
-    const FEWEST_RUNS: usize = 8;
+    /// Windows of this many rows are compared, so that rows may shift, and common rows do not match.
+    const WINDOW: usize = 3;
+    /// Fewer distinct windows could agree by chance.
+    const FEWEST_WINDOWS: usize = 8;
 
     /// Adds the rows of the file's next block, whose column `response` is the response.
     pub(crate) fn extend(&mut self, block: &Block, response: usize) {
@@ -134,39 +168,42 @@ impl Sketch {
     /// [`is_copy_of`](Self::is_copy_of), made quick enough to compare thousands of files in pairs.
     pub(crate) fn copy_test(&self) -> impl Fn(&Self, bool) -> bool {
         let slots = |sketch: &'_ Self| -> Vec<usize> {
-            let runs = sketch.hashes.windows(2 * Self::RUN).step_by(2);
-            runs.map(|run| {
-                usize::from(run[1]) << 4 ^ usize::from(run[3]) << 2 ^ usize::from(run[5])
-            })
-            .collect()
+            let windows = sketch.hashes.windows(2 * Self::WINDOW).step_by(2);
+            windows
+                .map(|window| {
+                    usize::from(window[1]) << 4
+                        ^ usize::from(window[3]) << 2
+                        ^ usize::from(window[5])
+                })
+                .collect()
         };
-        let mut is_own = [false; 1 << 12];
-        slots(self).into_iter().for_each(|slot| is_own[slot] = true);
-        move |other, is_same_path| {
-            slots(other).into_iter().filter(|&slot| is_own[slot]).count() >= Self::FEWEST_RUNS
-                && self.is_copy_of(other, is_same_path)
+        let mut is_used = [false; 1 << 12];
+        slots(self).into_iter().for_each(|slot| is_used[slot] = true);
+        move |other, is_same_place| {
+            slots(other).into_iter().filter(|&slot| is_used[slot]).count() >= Self::FEWEST_WINDOWS
+                && self.is_copy_of(other, is_same_place)
         }
     }
 
-    /// Whether most of the shorter file's runs are in the other, beyond what chance explains.
-    fn is_copy_of(&self, other: &Self, is_same_path: bool) -> bool {
-        let (own, others) = (self.runs(Self::RUN), other.runs(Self::RUN));
-        let shared = own.intersection(&others).count();
-        let share = shared as f64 / own.len().min(others.len()) as f64;
-        // Where few different rows exist, every file has the same runs.
-        if shared < Self::FEWEST_RUNS || 2 * self.runs(1).len() < self.rows() {
+    /// Whether most of the shorter file's windows are in the other, beyond what chance explains.
+    fn is_copy_of(&self, other: &Self, is_same_place: bool) -> bool {
+        let (ours, others) = (self.windows(Self::WINDOW), other.windows(Self::WINDOW));
+        let shared = ours.intersection(&others).count();
+        let share = shared as f64 / ours.len().min(others.len()) as f64;
+        // Where few different rows exist, every file has the same windows.
+        if shared < Self::FEWEST_WINDOWS || 2 * self.windows(1).len() < self.rows() {
             return false;
         }
         // Files of one layout, such as the same shops each night, differ only in the response.
         let chance = self.commonest_response().powi(shared as i32);
-        if is_same_path { share >= 2.0 / 3.0 } else { share >= 7.0 / 8.0 && chance < 1e-5 }
+        if is_same_place { share >= 2.0 / 3.0 } else { share >= 7.0 / 8.0 && chance < 1e-5 }
     }
 
     fn rows(&self) -> usize {
         self.hashes.len() / 2
     }
 
-    fn runs(&self, rows: usize) -> HashSet<&[u8]> {
+    fn windows(&self, rows: usize) -> HashSet<&[u8]> {
         self.hashes.windows(2 * rows).step_by(2).collect()
     }
 

@@ -6,39 +6,30 @@ use super::ahead::Ahead;
 use crate::Result;
 use crate::io::table::{Block, Bookmark, ColumnFormat, Rows};
 use crate::regression::Input;
-
-/// The blocks that are read ahead: enough to even out the bursts of reading and of fitting.
-const BLOCKS_AHEAD: usize = 8;
-/// They hold at most this many cells, which is 32 MB.
-const CELLS_AHEAD: usize = 4_000_000;
-/// Handing over a shorter block takes about as long as reading it.
-const FEWEST_ROWS_AHEAD: usize = 500;
+use crate::regression::tuning::{BLOCKS_AHEAD, CELLS_AHEAD, FEWEST_ROWS_AHEAD};
 
 /// The next block, and the columns' formats as they stand after it.
 type Read = (Option<Block>, Vec<ColumnFormat>);
 
-enum Reader {
-    Here(Box<Rows<'static>>),
-    Ahead { reads: Ahead<Result<Read>>, formats: Vec<ColumnFormat> },
-}
-
-pub(super) struct OpenTable {
+pub(super) struct TableReader {
     pub(super) input: Input,
-    /// Its name in errors.
-    pub(super) source: String,
-    /// Its place among the state's files, once it has one.
+
+    /// Its place among the state's tables, once it has one.
     pub(super) index: Option<usize>,
     /// Where it ended when it was last taken.
     pub(super) earlier_end: Option<Bookmark>,
     pub(super) has_given_rows: bool,
     pub(super) fraction_read: Option<f64>,
-    reader: Reader,
+    /// `None` once they are read `ahead`, which then gives the `formats`.
+    rows: Option<Rows<'static>>,
+    ahead: Option<Ahead<Result<Read>>>,
+    formats: Vec<ColumnFormat>,
     /// From the first block of this size on, all have it.
     batch_rows: usize,
     waiting: VecDeque<Block>,
 }
 
-impl OpenTable {
+impl TableReader {
     pub(super) fn new(
         input: Input,
         rows: Rows<'static>,
@@ -47,12 +38,14 @@ impl OpenTable {
     ) -> Self {
         Self {
             input,
-            source: rows.source().to_owned(),
+
             index,
             earlier_end: None,
             has_given_rows: false,
             fraction_read: None,
-            reader: Reader::Here(Box::new(rows)),
+            rows: Some(rows),
+            ahead: None,
+            formats: Vec::new(),
             batch_rows,
             waiting: VecDeque::new(),
         }
@@ -80,42 +73,32 @@ impl OpenTable {
 
     /// What the rows so far have shown of each column.
     pub(super) fn formats(&self) -> Vec<ColumnFormat> {
-        match &self.reader {
-            Reader::Here(rows) => rows.formats(),
-            Reader::Ahead { formats, .. } => formats.clone(),
-        }
+        self.rows.as_ref().map_or_else(|| self.formats.clone(), Rows::formats)
     }
 
     fn read(&mut self, size: usize) -> Result<Option<Block>> {
-        match &mut self.reader {
-            Reader::Here(rows) => rows.next_block(size),
-            Reader::Ahead { reads, formats } => {
-                let Some((block, later)) = reads.next().transpose()? else { return Ok(None) };
-                *formats = later;
-                Ok(block)
-            }
+        if let Some(rows) = &mut self.rows {
+            return rows.next_block(size);
         }
+        let read = self.ahead.as_mut().and_then(Iterator::next).transpose()?;
+        let Some((block, formats)) = read else { return Ok(None) };
+        self.formats = formats;
+        Ok(block)
     }
 
-    /// Only of a file: a thread of the pool must not wait for the writer of a pipe.
+    /// Never of a stream: a thread of the pool must not wait for its writer.
     fn begin_reading_ahead(&mut self) {
-        let (Reader::Here(rows), size) = (&self.reader, self.batch_rows) else { return };
-        if size < FEWEST_ROWS_AHEAD || !self.input.can_be_read_again() {
-            return;
-        }
-        let formats = rows.formats();
-        let count = BLOCKS_AHEAD.min(CELLS_AHEAD / size / formats.len().max(1));
-        let ended = Reader::Ahead { reads: Ahead::new(std::iter::empty(), 0), formats };
-        if let (Reader::Here(rows), Reader::Ahead { reads, .. }) =
-            (std::mem::replace(&mut self.reader, ended), &mut self.reader)
-        {
-            *reads = Ahead::new(reads_of(rows, size), count);
-        }
+        let size = self.batch_rows;
+        let pays = |_: &mut _| size >= FEWEST_ROWS_AHEAD && self.input.can_be_read_again();
+        let Some(rows) = self.rows.take_if(pays) else { return };
+        self.formats = rows.formats();
+        let count = BLOCKS_AHEAD.min(CELLS_AHEAD / size / self.formats.len().max(1));
+        self.ahead = Some(Ahead::new(reads_of(rows, size), count));
     }
 }
 
 /// Each read up to the table's end or its first error.
-fn reads_of(rows: Box<Rows<'static>>, size: usize) -> impl Iterator<Item = Result<Read>> + Send {
+fn reads_of(rows: Rows<'static>, size: usize) -> impl Iterator<Item = Result<Read>> + Send {
     let mut open = Some(rows);
     std::iter::from_fn(move || {
         let mut rows = open.take()?;

@@ -1,23 +1,16 @@
 //! Makes an iterator's next items on whichever thread of the pool is free.
-//!
-//! A thread of its own, as in [`read_ahead`](crate::io::read_ahead), would compete for a core with
-//! those of the pool, and each would hold up the others' short parallel steps.
 
+use crate::regression::tuning::{NAP, PATIENCE};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-/// Either side waits for the other this long without sleeping: a few batches' time. A longer wait is
-/// for a disk or a costly model, and is not worth a core.
-const PATIENCE: Duration = Duration::from_millis(5);
-const NAP: Duration = Duration::from_micros(200);
-
-type Source<T> = Box<dyn Iterator<Item = T> + Send>;
+type Items<T> = Box<dyn Iterator<Item = T> + Send>;
 
 struct State<T> {
     /// `None` while a thread makes an item, and after the last.
-    source: Option<Source<T>>,
+    items: Option<Items<T>>,
     /// Items and, last, the end or a panic.
     made: VecDeque<std::thread::Result<Option<T>>>,
     most: usize,
@@ -37,12 +30,12 @@ fn lock<T>(state: &Mutex<State<T>>) -> MutexGuard<'_, State<T>> {
 fn make_one<T>(state: &Mutex<State<T>>, most: usize) -> bool {
     let mut guard = lock(state);
     let has_space = guard.made.len() < most;
-    let Some(mut source) = guard.source.take_if(|_| has_space) else { return false };
+    let Some(mut items) = guard.items.take_if(|_| has_space) else { return false };
     drop(guard);
-    let item = catch_unwind(AssertUnwindSafe(|| source.next()));
-    let source = matches!(item, Ok(Some(_))).then_some(source);
+    let item = catch_unwind(AssertUnwindSafe(|| items.next()));
+    let items = matches!(item, Ok(Some(_))).then_some(items);
     let mut guard = lock(state);
-    guard.source = source;
+    guard.items = items;
     guard.made.push_back(item);
     true
 }
@@ -70,10 +63,10 @@ fn keep_making<T>(state: &Mutex<State<T>>) {
 
 impl<T: Send + 'static> Ahead<T> {
     /// Holds up to `most` items. With 0, or a single thread, each is made when it is asked for.
-    pub(super) fn new(source: impl Iterator<Item = T> + Send + 'static, most: usize) -> Self {
+    pub(super) fn new(items: impl Iterator<Item = T> + Send + 'static, most: usize) -> Self {
         let most = if rayon::current_num_threads() > 1 { most } else { 0 };
-        let (source, made) = (Some(Box::new(source) as Source<T>), VecDeque::new());
-        let state = Arc::new(Mutex::new(State { source, made, most, has_job: false }));
+        let (items, made) = (Some(Box::new(items) as Items<T>), VecDeque::new());
+        let state = Arc::new(Mutex::new(State { items, made, most, has_job: false }));
         Self { state, has_ended: false }
     }
 
@@ -126,6 +119,7 @@ impl<T> Drop for Ahead<T> {
 #[cfg(test)]
 mod tests {
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    use std::time::Duration;
 
     use super::*;
 
@@ -134,7 +128,7 @@ mod tests {
         for (threads, most) in [(1, 4), (2, 0), (2, 1), (3, 4)] {
             let (made, pool) = (Arc::new(AtomicUsize::new(0)), rayon::ThreadPoolBuilder::new());
             let counter = Arc::clone(&made);
-            let source = (0..2000).inspect(move |_| _ = counter.fetch_add(1, SeqCst));
+            let items = (0..2000).inspect(move |_| _ = counter.fetch_add(1, SeqCst));
             pool.num_threads(threads).build().unwrap().install(|| {
                 let is_timely = |item: &usize| {
                     // Pauses let the other thread get ahead.
@@ -143,7 +137,7 @@ mod tests {
                     }
                     assert!(made.load(SeqCst) <= item + 1 + most);
                 };
-                assert!(Ahead::new(source, most).inspect(is_timely).eq(0..2000));
+                assert!(Ahead::new(items, most).inspect(is_timely).eq(0..2000));
             });
         }
     }

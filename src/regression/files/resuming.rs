@@ -3,23 +3,35 @@
 use std::collections::BTreeMap;
 use std::path::Path;
 
-use super::estimate::Estimate;
-use super::options::Run;
-use super::reading::{Opener, Purpose, check_all_given, places_among};
-use super::state::{Method, Settings};
-use super::{Fit, FitError, Input, Regression};
+use super::StateFile;
+use crate::regression::estimate::Estimate;
+use crate::regression::options::Context;
+use crate::regression::sources::{Opener, Purpose};
+use crate::regression::state::{Method, Settings};
+use crate::regression::{Fit, FitError, Input, Regression};
 use crate::{Checkpoint, Result};
 
 impl Regression {
+    /// Holds the checkpoint's file, if one is set, and gives any estimate that is saved there.
+    pub(in crate::regression) fn open_checkpoint(
+        &self,
+        context: &Context,
+    ) -> Result<(Option<Estimate>, Option<StateFile>)> {
+        let Some(path) = &self.checkpoint else { return Ok((None, None)) };
+        let mut store = StateFile::hold(path, context)?;
+        let saved = store.load_if_saved()?.map(|saved| self.resumed(saved, path, context));
+        Ok((saved.transpose()?, Some(store)))
+    }
+
     /// The checkpoint's estimate, if these are the settings that made it.
-    pub(super) fn resumed(
+    pub(in crate::regression) fn resumed(
         &self,
         checkpoint: Checkpoint,
         path: &Path,
-        run: &Run,
+        context: &Context,
     ) -> Result<Estimate> {
-        let mut estimate = Estimate::restore(checkpoint, path, run)?;
-        let (saved, mut given) = (&mut estimate.note.settings, self.settings(&run.options)?);
+        let mut estimate = Estimate::restore(checkpoint, path.display(), context)?;
+        let (saved, mut given) = (&mut estimate.meta.settings, self.settings(&context.options)?);
         // The first release's default was the polynomial, and its command must still resume.
         let is_a_default = match &saved.method {
             Method::KeptRows { .. } => true,
@@ -33,7 +45,7 @@ impl Regression {
             return Err(FitError::SettingChanged { state, setting, saved, given }.into());
         }
         saved.reading = given.reading.or(&saved.reading);
-        estimate.note.forget_files_without_rows();
+        estimate.meta.forget_tables_without_rows();
         Ok(estimate)
     }
 }
@@ -68,13 +80,16 @@ fn difference(
 
 impl Fit {
     /// Takes what is new in `inputs`, which must hold every file taken so far.
-    pub(super) fn resume_tables(&mut self, inputs: &[Input]) -> Result<()> {
+    pub(in crate::regression) fn resume_tables(&mut self, inputs: &[Input]) -> Result<()> {
         self.take_back_cut_line(inputs)?;
-        let note = &self.estimate.note;
-        let mut opener =
-            Opener { design: &mut note.design.clone(), reading: &note.settings.reading };
-        let places = places_among(&mut opener, inputs, &note.files)?;
-        let piped = check_all_given(&mut opener, inputs, &places, &note.files)?.into();
+        let meta = &self.estimate.meta;
+        let mut opener = Opener {
+            design: &mut meta.design.clone(),
+            reading: &meta.settings.reading,
+            context: &self.context,
+        };
+        let places = opener.places_among(inputs, &meta.tables)?;
+        let piped = opener.check_all_given(inputs, &places, &meta.tables)?.into();
         self.take_tables(inputs, Purpose::Fit { piped })
     }
 }

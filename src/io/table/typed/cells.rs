@@ -1,33 +1,54 @@
-//! Applies the rules for missing and bad cells to a Parquet file's decoded columns.
+//! Applies the rules for missing and bad cells to typed columns.
 
 use std::sync::Arc;
 
-use super::cursor::Cursor;
+use super::Step;
+use crate::Error;
 use crate::error::read::excerpt;
+use crate::io::Problem;
 use crate::io::table::numbers::{Evidence, Unread};
 use crate::io::table::plan::{Plan, Slot, missing_value};
-use crate::io::table::segment::{Preview, Segment, Source};
+use crate::io::table::segment::Segment;
 use crate::io::table::{Column, Labels, OnMissing};
-use crate::io::{Problem, ReadError};
 
-/// A bookmark is looked up by this many rows. Bookmarks are stored, so this stays as it is.
-const START_ROWS: usize = 64;
-
-pub(super) struct Parquet {
-    cursor: Cursor,
+pub(super) struct CellChecker {
     /// For each column of texts that are read as numbers, the largest size so far; infinite once
     /// its decimal mark has proved unclear.
     largest: Vec<f64>,
     /// The error after the last segment.
-    failure: Option<ReadError>,
+    pub(super) failure: Option<Error>,
 }
 
 /// A bad cell's row in its segment, its column's index, and what is wrong.
 type Fault = (usize, usize, Problem);
 
-impl Parquet {
-    pub(super) fn new(cursor: Cursor, plan: &Plan) -> Self {
-        Self { cursor, largest: vec![0.0; plan.columns.len()], failure: None }
+impl CellChecker {
+    pub(super) fn new(plan: &Plan) -> Self {
+        Self { largest: vec![0.0; plan.columns.len()], failure: None }
+    }
+
+    /// The step's rows, up to any bad cell.
+    pub(super) fn segment(&mut self, step: Step, plan: &mut Plan) -> Segment {
+        let (mut segment, mut faults) = (Segment::with_room(plan, step.rows), Vec::new());
+        segment.lines.extend((step.rows_before + 1..).take(step.rows));
+        for (index, cells) in step.columns.into_iter().enumerate() {
+            self.fill(&mut segment, cells, index, plan, &mut faults);
+        }
+        segment.dropped.sort_unstable();
+        segment.dropped.dedup();
+        faults.retain(|(row, ..)| segment.dropped.binary_search(row).is_err());
+        if let Some((row, index, problem)) = faults.into_iter().min_by_key(|(row, ..)| *row) {
+            self.failure = Some(plan.error(problem, segment.lines[row], index).into());
+            segment.truncate(row);
+        }
+        if plan.needs_digests {
+            segment.find_digests(plan);
+            segment.content =
+                Arc::new(segment.digests.iter().flat_map(|digest| digest.to_le_bytes()).collect());
+            segment.span = 0..segment.content.len();
+            segment.ends = (1..=segment.len()).map(|row| row * size_of::<u64>()).collect();
+        }
+        Segment { fraction_read: step.fraction_read, ..segment }
     }
 
     /// Each row's number, NaN if it is missing and infinite if it is bad, and each label's problem.
@@ -138,10 +159,10 @@ impl Parquet {
                         missing.push((row, refuses.then(|| missing_value(text))));
                         *value = f64::NAN;
                     } else if value.is_infinite() {
-                        let own =
+                        let of_text =
                             texts.and_then(|texts| problems[texts.codes[row] as usize].clone());
                         let problem =
-                            own.unwrap_or(Problem::NotANumber { value: value.to_string() });
+                            of_text.unwrap_or(Problem::NotANumber { value: value.to_string() });
                         faults.push((row, index, problem));
                     }
                 }
@@ -152,52 +173,5 @@ impl Parquet {
             segment.dropped.extend(missing.iter().map(|(row, _)| row));
         }
         faults.extend(missing.into_iter().find_map(|(row, problem)| Some((row, index, problem?))));
-    }
-}
-
-impl Source for Parquet {
-    fn next_segment(&mut self, plan: &mut Plan, _: usize) -> Result<Option<Segment>, ReadError> {
-        self.failure.take().map_or(Ok(()), Err)?;
-        let first_line = self.cursor.rows_read + 1;
-        let next =
-            self.cursor.next().map_err(|(index, problem)| plan.error(problem, first_line, index));
-        let Some((rows, columns)) = next? else { return Ok(None) };
-        let (mut segment, mut faults) = (Segment::with_room(plan, rows), Vec::new());
-        segment.lines.extend((first_line..).take(rows));
-        for (index, cells) in columns.into_iter().enumerate() {
-            self.fill(&mut segment, cells, index, plan, &mut faults);
-        }
-        segment.dropped.sort_unstable();
-        segment.dropped.dedup();
-        faults.retain(|(row, ..)| segment.dropped.binary_search(row).is_err());
-        if let Some((row, index, problem)) = faults.into_iter().min_by_key(|(row, ..)| *row) {
-            self.failure = Some(plan.error(problem, first_line + row as u64, index));
-            segment.truncate(row);
-        }
-        if plan.needs_digests {
-            segment.find_digests(plan);
-            segment.content =
-                Arc::new(segment.digests.iter().flat_map(|digest| digest.to_le_bytes()).collect());
-            segment.span = 0..segment.content.len();
-            segment.ends = (1..=segment.len()).map(|row| row * size_of::<u64>()).collect();
-        }
-        segment.fraction_read =
-            Some(self.cursor.rows_read as f64 / self.cursor.contents.rows() as f64);
-        Ok(Some(segment))
-    }
-
-    fn start_bytes(&self) -> usize {
-        START_ROWS * size_of::<u64>()
-    }
-
-    fn preview(&mut self, plan: &Plan, visit: &mut dyn FnMut(&[u8]) -> bool) -> Preview {
-        let (mut again, mut plan) = (Self::new(self.cursor.rewound(), plan), plan.clone());
-        loop {
-            match again.next_segment(&mut plan, usize::MAX) {
-                Ok(Some(segment)) if visit(&segment.content) => {}
-                Ok(None) => return Preview::EndOfFile,
-                _ => return Preview::Stopped,
-            }
-        }
     }
 }

@@ -1,13 +1,15 @@
-//! From tables to frames of rows that the fit has not yet taken.
+//! The tables behind a fit: recognising them, finding their new rows, and reading them again.
 
 mod ahead;
 mod grouping;
+mod input;
 mod new_rows;
-mod open_table;
 mod recognition;
 mod replay;
+mod table_reader;
 
 pub(super) use grouping::Grouping;
+pub use input::Input;
 pub(super) use new_rows::{NewRows, Purpose, survey};
-pub(super) use recognition::{Opener, check_all_given, places_among};
+pub(super) use recognition::Opener;
 pub(super) use replay::Replay;

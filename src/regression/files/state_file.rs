@@ -3,35 +3,37 @@
 use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use crate::regression::FitError;
-use crate::regression::options::Run;
+use crate::regression::estimate::Estimate;
+use crate::regression::options::Context;
+use crate::regression::tuning::{SAVE_INTERVAL, WORK_PER_SAVE};
 use crate::{Checkpoint, Error, Result};
 
-/// The least work between two saves.
-const SAVE_INTERVAL: Duration = Duration::from_millis(100);
-/// A large state is saved less often, so that saving takes at most one part in this many.
-const WORK_PER_SAVE: u32 = 20;
-
 #[derive(Debug)]
-pub(crate) struct Store {
+pub(crate) struct StateFile {
     pub(crate) path: PathBuf,
     next_save: Instant,
     _lock: Lock,
 }
 
-impl Store {
+impl StateFile {
     /// Waits until no other process holds the state at `path`, which need not exist.
-    pub(crate) fn hold(path: &Path, run: &Run) -> Result<Self> {
-        let wait =
-            || run.notice(format!("waiting for another process to finish with {}", path.display()));
+    pub(crate) fn hold(path: &Path, context: &Context) -> Result<Self> {
+        let wait = || {
+            context.notice(format!("waiting for another process to finish with {}", path.display()))
+        };
         let lock = Lock::take(path, wait).map_err(Error::on_file(path))?;
         Ok(Self { path: path.to_owned(), next_save: Instant::now(), _lock: lock })
     }
 
+    pub(crate) fn estimate(path: &Path, context: &Context) -> Result<Estimate> {
+        Estimate::restore(Self::read(path)?, path.display(), context)
+    }
+
     /// The checkpoint at `path`, with the path in any error.
-    pub(crate) fn read(path: &Path) -> Result<Checkpoint> {
+    fn read(path: &Path) -> Result<Checkpoint> {
         Checkpoint::load(path).map_err(|error| match error {
             Error::Checkpoint(problem) => {
                 let (state, problem) = (path.display().to_string(), problem.to_string());

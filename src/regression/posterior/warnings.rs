@@ -1,0 +1,81 @@
+//! The sampler's warnings, and those about a regression that it cannot know of.
+
+use serde::Serialize;
+use serde_json::Value;
+
+use crate::Warning;
+use crate::error::name_list;
+use crate::error::setting::{Setting, Spelling, spelling, spelling_or};
+use crate::regression::options::one_line;
+use crate::regression::state::Metadata;
+
+/// A warning as the JSON report has it.
+#[derive(Serialize)]
+pub(super) struct WarningLine {
+    kind: String,
+    pub(super) message: String,
+}
+
+/// `shaped` are the coefficients that the default prior bears on.
+pub(super) fn all_warnings(
+    meta: &Metadata,
+    mut shaped: Vec<String>,
+    of_sampler: &[Warning],
+) -> (Vec<Warning>, Vec<WarningLine>) {
+    for warning in of_sampler {
+        if let Warning::NotIdentified { parameters } = warning {
+            shaped.retain(|name| !parameters.contains(name));
+        }
+    }
+    let of_lines = spelling_or(|setting| setting.flag());
+    let mut warnings = of_sampler.to_vec();
+    let mut lines: Vec<_> = warnings.iter().map(|warning| line(warning, of_lines)).collect();
+    let [texts, messages] = [spelling(), of_lines].map(|spelling| doubts(meta, &shaped, spelling));
+    for ((kind, text), (_, message)) in texts.into_iter().zip(messages) {
+        let warning = Warning::custom(text);
+        if !of_sampler.contains(&warning) {
+            warnings.push(warning);
+            lines.push(WarningLine { kind: kind.to_owned(), message: one_line(&message) });
+        }
+    }
+    (warnings, lines)
+}
+
+fn line(warning: &Warning, spelling: Spelling) -> WarningLine {
+    let kind = match serde_json::to_value(warning) {
+        Ok(Value::Object(variant)) => variant.keys().next().cloned().unwrap_or_default(),
+        Ok(Value::String(variant)) => variant,
+        _ => String::new(),
+    };
+    let message = match warning {
+        Warning::ThinningError { error } => format!(
+            "the kept rows leave a measured error of {error:.2} posterior sd; give all the files \
+             again, as files and without {}, or fit them anew with a larger {}",
+            spelling(&Setting::new("passes", &["one"])),
+            spelling(&Setting::new("keep_rows", &[]))
+        ),
+        other => one_line(&other.to_string()),
+    };
+    WarningLine { kind, message }
+}
+
+/// The kind and the text of each warning about the prior or the design.
+fn doubts(meta: &Metadata, shaped: &[String], spelling: Spelling) -> Vec<(&'static str, String)> {
+    let [prior_sd, first_batch] =
+        ["prior_sd", "first_batch"].map(|name| spelling(&Setting::new(name, &[])));
+    let (scaled_to, remedy) = match meta.settings.keeps_rows() {
+        true => (
+            "the columns",
+            format!(
+                "the data say little about them, so choose a prior with {prior_sd}, or join rare categories"
+            ),
+        ),
+        false => ("the first batch", format!("set {prior_sd}, or use a larger {first_batch}")),
+    };
+    let of_prior = (!shaped.is_empty()).then(|| {
+        let names = name_list(shaped);
+        ("DefaultPrior", format!("the default prior, which is scaled to {scaled_to}, shapes the posterior of {names}; {remedy}"))
+    });
+    let of_design = meta.design.doubts(spelling).into_iter().map(|doubt| ("GuessedOrder", doubt));
+    of_prior.into_iter().chain(of_design).collect()
+}
