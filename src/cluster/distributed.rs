@@ -20,7 +20,7 @@ use crate::{Gradients, Likelihood, Parameters, ProcessGroup, Result};
 pub struct Distributed<'c, L, T> {
     model: L,
     cluster: &'c Cluster,
-    /// The number of ranks until one has given NaN.
+    /// The lowest rank that gave NaN, or the number of ranks if none has.
     faulty_rank: AtomicUsize,
     batch: PhantomData<fn(&T)>,
 }

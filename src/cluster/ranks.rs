@@ -34,7 +34,7 @@ pub struct Cluster {
     key: u64,
     rank: usize,
     size: usize,
-    /// The launch of several processes, if MPI has left this one alone.
+    /// Set if several processes were launched and MPI sees only this one.
     failed_launch: Option<Launch>,
 }
 
@@ -58,7 +58,7 @@ impl Cluster {
     pub fn new(communicator: &impl Communicator) -> Self {
         let key = NEXT_KEY.fetch_add(1, Ordering::Relaxed);
         COMMUNICATORS.with_borrow_mut(|all| all.insert(key, communicator.duplicate()));
-        // The world counts, since a program may well split it into communicators of one rank.
+        // Test the world and not `communicator`, which a program may have split down to one rank.
         let is_alone = SimpleCommunicator::world().size() == 1;
         Self {
             key,

@@ -45,7 +45,7 @@ pub(super) struct Structure {
 /// Finds the mistakes that need no table, and says whether there is a group term.
 pub(super) fn check(tree: &Tree) -> Result<bool, Mistake> {
     let formula = Formula { text: String::new(), tree: tree.clone(), has_groups: false };
-    // This outcome takes every form of response, and no column has an empty name.
+    // Without a table, use an outcome that accepts any response and a name that no column has.
     let specification = Specification::new(formula, Outcome::Binary);
     Ok(Structure::new(&specification, &[String::new()])?.grouping.is_some())
 }

@@ -1,7 +1,7 @@
 //! Takes the given tables into a fit, and saves on the way.
 
 use super::options::Context;
-use super::sources::{Grouping, NewRows, Purpose};
+use super::sources::{Gathering, NewRows, Purpose};
 
 use super::{Fit, Input, Passes};
 use crate::error::setting::setting_to;
@@ -11,7 +11,7 @@ use crate::{Error, Result};
 /// The new rows of the given tables, in frames that cut no group.
 pub(super) struct Frames {
     pub(super) rows: NewRows,
-    grouping: Grouping,
+    gathering: Gathering,
     context: Context,
     read: u64,
     handed_out: u64,
@@ -19,14 +19,14 @@ pub(super) struct Frames {
 
 impl Frames {
     pub(super) fn new(rows: NewRows, design: &Design, context: &Context) -> Self {
-        let grouping = Grouping::new(design, rows.is_read_once());
-        Self { rows, grouping, context: context.clone(), read: 0, handed_out: 0 }
+        let gathering = Gathering::new(design, rows.is_read_once());
+        Self { rows, gathering, context: context.clone(), read: 0, handed_out: 0 }
     }
 
     pub(super) fn next(&mut self, design: &mut Design, size: usize) -> Result<Option<Frame>> {
         self.context.check_cancellation()?;
-        let is_collecting = matches!(self.grouping, Grouping::Collecting(_));
-        let frame = self.grouping.next(size, &mut || {
+        let is_collecting = matches!(self.gathering, Gathering::Collecting(_));
+        let frame = self.gathering.next(size, &mut || {
             if is_collecting {
                 self.context.progress(
                     "gathering each group's rows",
@@ -38,7 +38,7 @@ impl Frames {
             self.read += frame.as_ref().map_or(0, Frame::len) as u64;
             Ok(frame)
         })?;
-        let fraction = self.grouping.fraction_done().or_else(|| self.rows.fraction_done());
+        let fraction = self.gathering.fraction_done().or_else(|| self.rows.fraction_done());
         self.context.progress("fitting", self.handed_out, fraction);
         self.handed_out += frame.as_ref().map_or(0, Frame::len) as u64;
         Ok(frame)

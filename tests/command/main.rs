@@ -20,6 +20,7 @@ mod merging;
 mod outputs;
 mod reports;
 mod resuming;
+mod spelling;
 mod starting;
 #[cfg(feature = "cli")]
 mod stored;

@@ -1,6 +1,9 @@
-//! The public table reader on the tables that users reported, and across files.
+//! The public table reader on the tables that users reported, and fits to tables from any source.
 
 #![cfg(feature = "io")]
+
+mod cancelling;
+mod sources;
 
 use std::path::PathBuf;
 

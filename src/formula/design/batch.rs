@@ -30,9 +30,9 @@ pub(crate) struct Batch {
 pub(super) struct Evaluation<'a> {
     design: &'a Design,
     frame: &'a Frame,
-    /// Empty if every row is. In a row with a missing value, every number is 0.
+    /// Whether each row is complete; empty if all are. In a row with a missing value, every number is 0.
     is_complete: &'a [bool],
-    /// For each variable; empty for the response, and for the other kind.
+    /// One entry for each variable. It is empty for the response, and for a variable of the other kind.
     numbers: Vec<Cow<'a, [f64]>>,
     levels: Vec<Vec<u32>>,
 }

@@ -15,7 +15,7 @@ const NEGLIGIBLE: f64 = 1e-9;
 
 #[derive(Default)]
 struct Row {
-    /// By the number of indicators first, which makes most rows pivots as they come.
+    /// Ordered by the number of indicators first, so that most rows need no elimination.
     coordinates: BTreeMap<(usize, Predictor), f64>,
     /// What `coordinates` is, in terms of the basis.
     weights: BTreeMap<usize, f64>,

@@ -15,7 +15,7 @@ use crate::io::table::{Column, Labels};
 /// The most numbers in one group: 128 MB, of which a fit holds a few copies.
 const MAX_GROUP_VALUES: usize = 1 << 24;
 
-enum Cells {
+enum PartialColumn {
     Numbers(Vec<f64>),
     Text(Vec<u32>, Dictionary),
 }
@@ -25,7 +25,7 @@ pub(super) struct Assembly {
     name: String,
     max_rows: usize,
     tables: Vec<Arc<str>>,
-    columns: Vec<Cells>,
+    columns: Vec<PartialColumn>,
     table_indices: Vec<u32>,
     lines: Vec<u64>,
     codes: Vec<u32>,
@@ -53,8 +53,8 @@ impl Assembly {
     pub(super) fn introduce(&mut self, frame: &Frame) -> u32 {
         if self.tables.is_empty() {
             let empty = |column: &Column| match column {
-                Column::Numbers(_) => Cells::Numbers(Vec::new()),
-                Column::Text(_) => Cells::Text(Vec::new(), Dictionary::default()),
+                Column::Numbers(_) => PartialColumn::Numbers(Vec::new()),
+                Column::Text(_) => PartialColumn::Text(Vec::new(), Dictionary::default()),
             };
             self.columns = frame.columns.iter().map(empty).collect();
         }
@@ -94,8 +94,10 @@ impl Assembly {
             self.codes.push(self.labels.len() as u32 - 1);
             for column in &mut self.columns {
                 match column {
-                    Cells::Numbers(numbers) => numbers.push(f64::from_le_bytes(take(&mut rows))),
-                    Cells::Text(codes, dictionary) => {
+                    PartialColumn::Numbers(numbers) => {
+                        numbers.push(f64::from_le_bytes(take(&mut rows)))
+                    }
+                    PartialColumn::Text(codes, dictionary) => {
                         codes.push(dictionary.code(&String::from_utf8_lossy(take_text(&mut rows))));
                     }
                 }
@@ -110,9 +112,9 @@ impl Assembly {
         if self.lines.is_empty() {
             return None;
         }
-        let finish = |cells: &mut Cells| match cells {
-            Cells::Numbers(numbers) => Column::Numbers(take(numbers)),
-            Cells::Text(codes, dictionary) => {
+        let finish = |cells: &mut PartialColumn| match cells {
+            PartialColumn::Numbers(numbers) => Column::Numbers(take(numbers)),
+            PartialColumn::Text(codes, dictionary) => {
                 Column::Text(Labels { codes: take(codes), labels: take(dictionary).labels })
             }
         };

@@ -51,7 +51,7 @@ impl SeenGroups {
         self.labels.extend(label.bytes().chain([END]));
         self.count += 1;
         self.recent.insert(hash(label));
-        // Merging when the table is an eighth of the whole keeps both its size and the time linear.
+        // Merging at an eighth of the whole keeps the table small and the total time linear.
         if self.recent.len() > 1_024.max(self.sorted.len() / 8) {
             let before = self.sorted.len();
             self.sorted.extend(self.recent.drain());

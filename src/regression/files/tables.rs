@@ -1,6 +1,6 @@
 //! Text and Parquet, from a path or a reader.
 
-use std::fs::{File, Metadata};
+use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
@@ -21,7 +21,7 @@ impl TableSource for TableFile {
     }
 
     fn can_be_read_again(&self) -> bool {
-        !self.path.metadata().is_ok_and(|file: Metadata| !file.is_file() && !file.is_dir())
+        !self.path.metadata().is_ok_and(|file| !file.is_file() && !file.is_dir())
     }
 
     fn location(&self) -> Option<String> {

@@ -14,7 +14,7 @@ use crate::regression::streaming::Frames;
 use crate::regression::{Fit, Passes, sampler};
 use crate::{Checkpoint, Error, Result};
 
-/// A pass thins at the last one's mode, so the error falls fast or not at all.
+/// Each pass thins at the previous pass's mode, so the error falls fast or not at all.
 const MAX_FURTHER_PASSES: usize = 4;
 
 impl Job<'_> {

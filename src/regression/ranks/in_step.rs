@@ -23,7 +23,7 @@ type Sampler<'a> =
     RecursiveSampler<Distributed<'a, SharedLikelihood, RegressionBatch>, Arc<dyn Proposal>>;
 
 /// This rank's side of the stream. The metadata list its tables and groups only.
-struct Reader {
+struct LocalStream {
     meta: Metadata,
     model: Model,
     frames: Frames,
@@ -33,7 +33,7 @@ struct Reader {
     last: Option<RegressionBatch>,
 }
 
-impl Reader {
+impl LocalStream {
     fn next(&mut self, size: usize) -> Result<Option<RegressionBatch>> {
         let batch = match self.first.take() {
             Some(first) => Some(first),
@@ -90,7 +90,7 @@ impl<'a> Job<'a> {
             self.after_batch(&sampler, &mut reader.borrow_mut(), &shared, &mut store)
         });
         drop(batches);
-        let Reader { mut meta, model, mut frames, .. } = reader.into_inner();
+        let LocalStream { mut meta, model, mut frames, .. } = reader.into_inner();
         if streamed.is_ok() {
             frames.rows.commit(&mut meta);
         } else if meta.design.group().is_some() {
@@ -119,16 +119,16 @@ impl<'a> Job<'a> {
     fn reader_after(
         &self,
         Estimate { mut meta, model, sampler }: Estimate,
-    ) -> (Reader, Option<Checkpoint>) {
+    ) -> (LocalStream, Option<Checkpoint>) {
         let rows =
             NewRows::new(&self.inputs, &meta.settings, &meta.tables, Purpose::fit(), &self.context);
         let frames = Frames::new(rows, &meta.design, &self.context);
         meta.before_last_line = None;
-        (Reader { meta, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
+        (LocalStream { meta, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
     }
 
     /// The lowest rank with rows settles the levels and the prior, and reads any starting draws.
-    fn first_reader(&self) -> Result<(Reader, Option<Checkpoint>)> {
+    fn first_reader(&self) -> Result<(LocalStream, Option<Checkpoint>)> {
         let (rows, design, deciding) = self.agree_on_design()?;
         let mut frames = Frames::new(rows, &design, &self.context);
         let (mut first, mut imported, mut groups) = (None, Vec::new(), SeenGroups::default());
@@ -152,13 +152,13 @@ impl<'a> Job<'a> {
         let checkpoint =
             (!imported.is_empty()).then(|| Checkpoint::read(&imported[..])).transpose()?;
         let model = Model::new(meta.settings.family, &meta.design)?;
-        Ok((Reader { meta, model, frames, first, last: None }, checkpoint))
+        Ok((LocalStream { meta, model, frames, first, last: None }, checkpoint))
     }
 
     fn after_batch(
         &self,
         sampler: &Sampler<'a>,
-        reader: &mut Reader,
+        reader: &mut LocalStream,
         shared: &[TakenTable],
         store: &mut Option<StateFile>,
     ) -> Result<()> {

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 type Items<T> = Box<dyn Iterator<Item = T> + Send>;
 
-struct State<T> {
+struct Queue<T> {
     /// `None` while a thread makes an item, and after the last.
     items: Option<Items<T>>,
     /// Items and, last, the end or a panic.
@@ -18,23 +18,23 @@ struct State<T> {
 }
 
 pub(super) struct Ahead<T> {
-    state: Arc<Mutex<State<T>>>,
+    queue: Arc<Mutex<Queue<T>>>,
     has_ended: bool,
 }
 
-fn lock<T>(state: &Mutex<State<T>>) -> MutexGuard<'_, State<T>> {
-    state.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(queue: &Mutex<Queue<T>>) -> MutexGuard<'_, Queue<T>> {
+    queue.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Makes one item, unless another thread is at it or `most` are made.
-fn make_one<T>(state: &Mutex<State<T>>, most: usize) -> bool {
-    let mut guard = lock(state);
+fn make_one<T>(queue: &Mutex<Queue<T>>, most: usize) -> bool {
+    let mut guard = lock(queue);
     let has_space = guard.made.len() < most;
     let Some(mut items) = guard.items.take_if(|_| has_space) else { return false };
     drop(guard);
     let item = catch_unwind(AssertUnwindSafe(|| items.next()));
     let items = matches!(item, Ok(Some(_))).then_some(items);
-    let mut guard = lock(state);
+    let mut guard = lock(queue);
     guard.items = items;
     guard.made.push_back(item);
     true
@@ -47,13 +47,13 @@ fn help() -> bool {
 
 /// Makes items while there is space. In between it stays awake and helps with other work, since
 /// waking a thread takes as long as a short parallel step.
-fn keep_making<T>(state: &Mutex<State<T>>) {
+fn keep_making<T>(queue: &Mutex<Queue<T>>) {
     let mut last_item = Instant::now();
     while last_item.elapsed() < PATIENCE {
-        let most = lock(state).most;
+        let most = lock(queue).most;
         if most == 0 {
             break;
-        } else if make_one(state, most) {
+        } else if make_one(queue, most) {
             last_item = Instant::now();
         } else if !help() {
             std::thread::yield_now();
@@ -66,20 +66,20 @@ impl<T: Send + 'static> Ahead<T> {
     pub(super) fn new(items: impl Iterator<Item = T> + Send + 'static, most: usize) -> Self {
         let most = if rayon::current_num_threads() > 1 { most } else { 0 };
         let (items, made) = (Some(Box::new(items) as Items<T>), VecDeque::new());
-        let state = Arc::new(Mutex::new(State { items, made, most, has_job: false }));
-        Self { state, has_ended: false }
+        let queue = Arc::new(Mutex::new(Queue { items, made, most, has_job: false }));
+        Self { queue, has_ended: false }
     }
 
     fn start_job(&self) {
-        let mut guard = lock(&self.state);
+        let mut guard = lock(&self.queue);
         if guard.most > 0 && !std::mem::replace(&mut guard.has_job, true) {
-            let (state, taker) = (Arc::clone(&self.state), std::thread::current().id());
+            let (queue, taker) = (Arc::clone(&self.queue), std::thread::current().id());
             rayon::spawn(move || {
                 // In a busy pool the job may fall to the thread that it was meant to relieve.
                 if std::thread::current().id() != taker {
-                    keep_making(&state);
+                    keep_making(&queue);
                 }
-                lock(&state).has_job = false;
+                lock(&queue).has_job = false;
             });
         }
     }
@@ -91,14 +91,14 @@ impl<T: Send + 'static> Iterator for Ahead<T> {
     fn next(&mut self) -> Option<T> {
         let began = Instant::now();
         while !self.has_ended {
-            let made = lock(&self.state).made.pop_front();
+            let made = lock(&self.queue).made.pop_front();
             if let Some(item) = made {
                 self.has_ended = !matches!(item, Ok(Some(_)));
                 self.start_job();
                 return item.unwrap_or_else(|panic| resume_unwind(panic));
             }
             // Make it here, or else help whoever is making it.
-            if !make_one(&self.state, 1) && !help() {
+            if !make_one(&self.queue, 1) && !help() {
                 if began.elapsed() < PATIENCE {
                     std::thread::yield_now()
                 } else {
@@ -112,7 +112,7 @@ impl<T: Send + 'static> Iterator for Ahead<T> {
 
 impl<T> Drop for Ahead<T> {
     fn drop(&mut self) {
-        lock(&self.state).most = 0;
+        lock(&self.queue).most = 0;
     }
 }
 

@@ -3,7 +3,7 @@
 use crate::Result;
 use crate::formula::{Design, Frame, Joiner, Regrouped, Regrouper};
 
-pub(crate) enum Grouping {
+pub(crate) enum Gathering {
     /// The model has none.
     Rows,
     /// A pipe, in which a group's rows must be together.
@@ -14,7 +14,7 @@ pub(crate) enum Grouping {
     Ended,
 }
 
-impl Grouping {
+impl Gathering {
     pub(crate) fn new(design: &Design, is_piped: bool) -> Self {
         match design.group() {
             None => Self::Rows,

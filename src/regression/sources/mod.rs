@@ -8,7 +8,7 @@ mod recognition;
 mod replay;
 mod table_reader;
 
-pub(super) use grouping::Grouping;
+pub(super) use grouping::Gathering;
 pub use input::Input;
 pub(super) use new_rows::{NewRows, Purpose, survey};
 pub(super) use recognition::Opener;

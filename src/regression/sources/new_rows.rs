@@ -205,8 +205,8 @@ impl NewRows {
         }
         let index = *table.index.get_or_insert_with(|| self.add_table(&table.input));
         let file = &mut self.tables[index];
-        // A file is known by the rows before such a line, so its only row cannot wait. Nor can one
-        // row of a group.
+        // A file is recognised by the rows before an unterminated line, so its only row cannot be
+        // held back. Nor can one row of a group.
         self.may_be_cut =
             block.is_unterminated && file.bookmark.rows > 0 && design.group().is_none();
         if self.may_be_cut && (self.keeps_rows || block.is_empty()) {
@@ -258,7 +258,7 @@ impl NewRows {
         self.tables.len() - 1
     }
 
-    /// Says what became of a table that was not simply new. Resuming a fit needs no comment.
+    /// Says what became of a table that was not simply new. A resumed fit gets no such notice.
     fn tell_of(&self, table: &TableReader) {
         let name = table.input.name();
         let is_repeated = |index| self.seen.iter().filter(|&&seen| seen == index).count() > 1;

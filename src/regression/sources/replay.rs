@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::{Grouping, Opener};
+use super::{Gathering, Opener};
 use crate::formula::{Batch, Design, Frame};
 use crate::io::table::Rows;
 use crate::regression::FitError;
@@ -14,7 +14,7 @@ use crate::{Error, Result};
 /// One pass, as checked batches. It ends after an error.
 pub(crate) struct Replay {
     taken: TakenRows,
-    grouping: Grouping,
+    gathering: Gathering,
     model: Model,
     context: Context,
     task: String,
@@ -64,7 +64,7 @@ impl Replay {
         context: &Context,
     ) -> Self {
         Self {
-            grouping: Grouping::new(design, false),
+            gathering: Gathering::new(design, false),
             taken: TakenRows {
                 design: design.clone(),
                 waiting: tables.iter().cloned().collect(),
@@ -86,7 +86,8 @@ impl Replay {
             self.rows,
             Some(self.rows as f64 / self.all_rows.max(1) as f64),
         );
-        let Some(frame) = self.grouping.next(size, &mut || self.taken.next(size, &self.context))?
+        let Some(frame) =
+            self.gathering.next(size, &mut || self.taken.next(size, &self.context))?
         else {
             return Ok(None);
         };
@@ -99,7 +100,7 @@ impl Iterator for Replay {
     type Item = Result<Batch>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        self.next_batch().inspect_err(|_| self.grouping = Grouping::Ended).transpose()
+        self.next_batch().inspect_err(|_| self.gathering = Gathering::Ended).transpose()
     }
 }
 

@@ -144,8 +144,8 @@ impl Metadata {
         }
     }
 
-    /// Such entries only count dropped rows. No table is recognised by them, so a resumed fit would
-    /// count those again.
+    /// A table whose rows were all dropped cannot be recognised, so a resumed fit would count
+    /// those rows twice.
     pub(super) fn forget_tables_without_rows(&mut self) {
         if self.before_last_line.is_none() {
             self.tables.retain(|file| file.rows() > 0);

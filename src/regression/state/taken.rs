@@ -135,8 +135,8 @@ impl LastLine {
 /// file, and taking that copy would count its rows twice.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Sketch {
-    /// Two bytes for each row: one of its response, and one of all its values. So few bits tell
-    /// nothing about the row.
+    /// Two bytes for each row: one of its response, and one of all its values. So few bits do not
+    /// disclose the row.
     #[serde(with = "hexadecimal")]
     hashes: Vec<u8>,
 }

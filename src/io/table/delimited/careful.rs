@@ -191,7 +191,7 @@ impl Delimited<'_> {
     }
 
     fn plan_has_changed(&mut self) {
-        self.steps = None;
+        self.rules = None;
         self.chunks.queue.iter_mut().for_each(|chunk| chunk.parsed = None);
     }
 

@@ -25,7 +25,7 @@ use self::chunks::{Chunk, Chunks, Cutter, MAX_AHEAD_BYTES};
 use self::fields::Record;
 use self::layout::{Layout, read_sample};
 use self::not_data::{NotData, is_note, shown};
-use self::parse::Steps;
+use self::parse::FieldRules;
 use self::totals::{Totals, is_totals_label};
 use super::ReadOptions;
 use super::cell::text_of;
@@ -53,12 +53,12 @@ pub(super) struct Delimited<'a> {
     encoding: Option<&'static Encoding>,
     chunks: Chunks<'a>,
     /// `None` when the plan has changed.
-    steps: Option<Steps>,
+    rules: Option<FieldRules>,
     totals: Totals,
     accepts_stray_bytes: bool,
     /// Whether the parser has stopped at the next record.
     is_stopped: bool,
-    /// Where stops are frequent, each run takes little room.
+    /// The rows to allocate for the next run; few if the parser has been stopping often.
     run_rows: usize,
     /// Long runs that are used up. Fresh memory for each would have to be paged in.
     spare: Vec<Segment>,
@@ -85,7 +85,7 @@ impl<'a> Delimited<'a> {
             path: path.map(Path::to_owned),
             encoding,
             chunks: Chunks { cutter, queue: VecDeque::new() },
-            steps: None,
+            rules: None,
             totals: Totals::new(0),
             accepts_stray_bytes: false,
             // The first row usually settles the decimal marks.

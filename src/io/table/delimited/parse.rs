@@ -24,7 +24,7 @@ pub(super) struct Parsed {
 }
 
 /// What to do with one field of each row.
-struct Step {
+struct FieldRule {
     /// For a field that is only read as numbers: its slot and decimal mark, to parse it in place.
     in_place: Option<(usize, Option<u8>)>,
     /// The selected columns that it feeds.
@@ -35,33 +35,33 @@ pub(super) struct Parser<'p> {
     layout: &'p Layout,
     plan: &'p Plan,
     totals: &'p Totals,
-    steps: &'p [Step],
+    rules: &'p [FieldRule],
     /// Whether the user has been told that some bytes are not UTF-8.
     accepts_stray_bytes: bool,
 }
 
-/// The steps for a plan as it stands.
-pub(super) struct Steps(Vec<Step>);
+/// The rules for a plan as it stands.
+pub(super) struct FieldRules(Vec<FieldRule>);
 
-impl Steps {
+impl FieldRules {
     pub(super) fn new(layout: &Layout, plan: &Plan) -> Self {
-        let unused = || Step { in_place: None, columns: Vec::new() };
-        let mut steps: Vec<Step> =
+        let unused = || FieldRule { in_place: None, columns: Vec::new() };
+        let mut rules: Vec<FieldRule> =
             std::iter::repeat_with(unused).take(layout.named_width).collect();
         let allows_in_place = layout.delimiter != SPACES && plan.missing.numbers.is_empty();
         for (index, Selected { field, slot, style, .. }) in plan.columns.iter().enumerate() {
-            let step = &mut steps[*field];
+            let rule = &mut rules[*field];
             let is_plain =
-                allows_in_place && step.columns.is_empty() && style.takes_plain_numbers();
-            step.in_place = match *slot {
+                allows_in_place && rule.columns.is_empty() && style.takes_plain_numbers();
+            rule.in_place = match *slot {
                 Slot::Number(slot) if is_plain => {
                     Some((slot, style.mark().filter(|&mark| mark != layout.delimiter)))
                 }
                 _ => None,
             };
-            step.columns.push(index);
+            rule.columns.push(index);
         }
-        Self(steps)
+        Self(rules)
     }
 }
 
@@ -79,17 +79,17 @@ impl<'p> Parser<'p> {
         layout: &'p Layout,
         plan: &'p Plan,
         totals: &'p Totals,
-        steps: &'p Steps,
+        rules: &'p FieldRules,
         accepts_stray_bytes: bool,
     ) -> Self {
-        Self { layout, plan, totals, steps: &steps.0, accepts_stray_bytes }
+        Self { layout, plan, totals, rules: &rules.0, accepts_stray_bytes }
     }
 
     /// Parses fewer than `max_rows` rows from where the chunk stands, into any `spare` segment.
     pub(super) fn parse(&self, chunk: &Chunk, max_rows: usize, spare: Option<Segment>) -> Parsed {
         let text = &chunk.text[..];
         let lines = (chunk.end_line - chunk.line) as usize;
-        let room = lines.min((text.len() - chunk.at) / self.steps.len().max(1) + 1).min(max_rows);
+        let room = lines.min((text.len() - chunk.at) / self.rules.len().max(1) + 1).min(max_rows);
         let segment = spare.unwrap_or_default().emptied(self.plan, room);
         let codes = segment.texts.iter().map(|_| TextMap::default()).collect();
         let mut parsing = Parsing { segment, codes, missing_cells: 0, inner_lines: 0 };
@@ -146,16 +146,16 @@ impl<'p> Parser<'p> {
             (self.layout.delimiter, parsing.segment.len(), parsing.segment.stride);
         (parsing.missing_cells, parsing.inner_lines) = (0, 0);
         let (mut at, mut has_ended) = (start, false);
-        for step in self.steps {
+        for rule in self.rules {
             if has_ended {
                 return None;
             }
-            if let Some((slot, mark)) = step.in_place
+            if let Some((slot, mark)) = rule.in_place
                 && let Some((value, length)) = short.read(&text[at..], delimiter, mark)
             {
                 parsing.segment.numbers[slot * stride + row] = value;
                 (at, has_ended) = (at + length + 1, text[at + length] == b'\n');
-            } else if let Some((slot, mark)) = step.in_place
+            } else if let Some((slot, mark)) = rule.in_place
                 && let Some((value, length)) = plain_number(&text[at..], mark)
                 && let Some(&next) = text.get(at + length)
                 && (next == delimiter || next == b'\n')
@@ -163,11 +163,11 @@ impl<'p> Parser<'p> {
                 parsing.segment.numbers[slot * stride + row] = value;
                 (at, has_ended) = (at + length + 1, next == b'\n');
             } else {
-                let end = self.other_field(text, at, step, parsing)?;
+                let end = self.other_field(text, at, rule, parsing)?;
                 (at, has_ended) = (end + 1, text[end] == b'\n');
             }
         }
-        let mut width = self.steps.len();
+        let mut width = self.rules.len();
         while !has_ended {
             let Field { bytes, end, inner_lines } = field(text, at, delimiter).ok()?;
             width += 1;
@@ -194,15 +194,15 @@ impl<'p> Parser<'p> {
         &self,
         text: &'t [u8],
         at: usize,
-        step: &Step,
+        rule: &FieldRule,
         parsing: &mut Parsing<'t>,
     ) -> Option<usize> {
         let Field { bytes, end, inner_lines } = field(text, at, self.layout.delimiter).ok()?;
         parsing.inner_lines += inner_lines;
-        if step.columns.is_empty() && self.totals.suspects(&bytes) {
+        if rule.columns.is_empty() && self.totals.suspects(&bytes) {
             return None;
         }
-        for &index in &step.columns {
+        for &index in &rule.columns {
             let column = &self.plan.columns[index];
             let is_missing = match column.slot {
                 Slot::Number(slot) => {
@@ -235,9 +235,9 @@ impl<'p> Parser<'p> {
         if let Some(value) = column.style.plain(cell) {
             return Some(missing.nan_if_listed(value));
         }
-        // Without its padding, the cell may be plain after all.
+        // Without padding such as a no-break space, the cell may be plain after all.
         match text_of(cell) {
-            text if text.len() < cell.len() => column.number(&text, missing).ok(),
+            text if text.len() < cell.trim_ascii().len() => column.number(&text, missing).ok(),
             text => column.formatted_number(&text, missing).ok(),
         }
     }

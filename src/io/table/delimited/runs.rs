@@ -4,7 +4,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Delimited;
 use super::chunks::{Chunk, Chunks};
-use super::parse::{Parsed, Parser, Steps};
+use super::parse::{FieldRules, Parsed, Parser};
 use crate::io::table::plan::Plan;
 use crate::io::table::segment::Segment;
 use crate::io::tuning::{CHUNKS_A_THREAD, MAX_CHUNKS_AHEAD, MIN_RUN_ROWS};
@@ -13,8 +13,8 @@ use crate::math::parallel::share;
 impl Delimited<'_> {
     /// Parses the chunks that are held and some more, on all threads.
     fn parse_ahead(&mut self, plan: &Plan, rows_wanted: usize) {
-        let steps = self.steps.get_or_insert_with(|| Steps::new(&self.layout, plan));
-        let parser = Parser::new(&self.layout, plan, &self.totals, steps, self.accepts_stray_bytes);
+        let rules = self.rules.get_or_insert_with(|| FieldRules::new(&self.layout, plan));
+        let parser = Parser::new(&self.layout, plan, &self.totals, rules, self.accepts_stray_bytes);
         let Chunks { cutter, queue } = &mut self.chunks;
         let threads = rayon::current_num_threads();
         if threads == 1 || queue[0].at > 0 {
@@ -22,7 +22,7 @@ impl Delimited<'_> {
             queue[0].parsed = Some(parser.parse(&queue[0], self.run_rows, spare));
             return;
         }
-        // A thread of the pool waits for no helper to wake, so short rounds cost it nothing.
+        // Called from the pool, a round waits for no thread to wake, so it can be short.
         let each = if rayon::current_thread_index().is_some() { 1 } else { CHUNKS_A_THREAD };
         let count = (threads * each).min(MAX_CHUNKS_AHEAD);
         // A stream is read here, since a thread of the pool must not wait for its writer.

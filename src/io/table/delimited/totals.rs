@@ -86,14 +86,14 @@ impl Tally {
     #[inline(always)]
     fn of_all(values: &[f64]) -> Self {
         #[inline(always)]
-        fn in_lanes(values: &[f64], step: impl Fn(f64, f64) -> f64) -> f64 {
+        fn in_lanes(values: &[f64], rule: impl Fn(f64, f64) -> f64) -> f64 {
             let (mut lanes, (groups, rest)) = ([0.0; 8], values.as_chunks::<8>());
             for group in groups {
                 for (lane, &value) in lanes.iter_mut().zip(group) {
-                    *lane = step(*lane, value);
+                    *lane = rule(*lane, value);
                 }
             }
-            lanes.iter().chain(rest).fold(0.0, |all, &value| step(all, value))
+            lanes.iter().chain(rest).fold(0.0, |all, &value| rule(all, value))
         }
         let larger =
             |largest: f64, value: f64| if largest > value.abs() { largest } else { value.abs() };
@@ -235,7 +235,7 @@ impl Totals {
         if !values.is_empty() && given().next().is_none() {
             return Ok(Verdict::Row);
         }
-        // A subtotal of one row convinces only after another subtotal.
+        // A subtotal of a single row is accepted only after another subtotal.
         let is_sum = agreements.iter().any(|agreement| agreement.terms >= CONVINCING_TERMS)
             || complete()
                 .any(|found| found.terms > 0 || found.has_long_sum || self.skipped.is_some());

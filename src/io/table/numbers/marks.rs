@@ -95,7 +95,7 @@ impl Marks {
     ) -> Option<String> {
         let (example, mark) = seen.doubtful.as_ref().filter(|_| style.decimal.is_none())?;
         let other = if *mark == '.' { ',' } else { '.' };
-        // An earlier file speaks only for a mark that it used: this one may be in another style.
+        // Only a mark that an earlier file used is evidence, since this file may be in another style.
         style.decimal = (self.shown)
             .or(earlier.decimal.filter(|earlier| earlier == mark))
             .or(earlier.thousands.filter(|earlier| earlier == mark).map(|_| other))

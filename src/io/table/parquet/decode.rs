@@ -21,7 +21,7 @@ enum Stored<'v> {
 }
 
 /// Gathers a column's cells as numbers or as labels.
-struct Cells {
+struct ColumnDecoder {
     meaning: Meaning,
     column: Column,
     /// The code of each stored value, by its bytes.
@@ -40,20 +40,20 @@ pub(super) fn decode(
     } else {
         Column::Text(Labels::default())
     };
-    let cells = Cells { meaning, column, codes: TextMap::default() };
+    let decoder = ColumnDecoder { meaning, column, codes: TextMap::default() };
     let is_unsigned = meaning == Meaning::Unsigned;
     match reader {
         ColumnReader::BoolColumnReader(reader) => {
-            cells.read(reader, rows, |&value| Ok(Stored::Truth(value)))
+            decoder.read(reader, rows, |&value| Ok(Stored::Truth(value)))
         }
-        ColumnReader::Int32ColumnReader(reader) => cells.read(reader, rows, |&value| {
+        ColumnReader::Int32ColumnReader(reader) => decoder.read(reader, rows, |&value| {
             Ok(Stored::Integer(if is_unsigned {
                 value.cast_unsigned().into()
             } else {
                 value.into()
             }))
         }),
-        ColumnReader::Int64ColumnReader(reader) => cells.read(reader, rows, |&value| {
+        ColumnReader::Int64ColumnReader(reader) => decoder.read(reader, rows, |&value| {
             Ok(Stored::Integer(if is_unsigned {
                 value.cast_unsigned().into()
             } else {
@@ -61,19 +61,19 @@ pub(super) fn decode(
             }))
         }),
         ColumnReader::Int96ColumnReader(reader) => {
-            cells.read(reader, rows, |value| Ok(Stored::Integer(nanoseconds(value))))
+            decoder.read(reader, rows, |value| Ok(Stored::Integer(nanoseconds(value))))
         }
         ColumnReader::FloatColumnReader(reader) => {
-            cells.read(reader, rows, |&value| Ok(Stored::Single(value)))
+            decoder.read(reader, rows, |&value| Ok(Stored::Single(value)))
         }
         ColumnReader::DoubleColumnReader(reader) => {
-            cells.read(reader, rows, |&value| Ok(Stored::Double(value)))
+            decoder.read(reader, rows, |&value| Ok(Stored::Double(value)))
         }
         ColumnReader::ByteArrayColumnReader(reader) => {
-            cells.read(reader, rows, |value| from_bytes(value.data(), meaning))
+            decoder.read(reader, rows, |value| from_bytes(value.data(), meaning))
         }
         ColumnReader::FixedLenByteArrayColumnReader(reader) => {
-            cells.read(reader, rows, |value| from_bytes(value.data(), meaning))
+            decoder.read(reader, rows, |value| from_bytes(value.data(), meaning))
         }
     }
 }
@@ -99,7 +99,7 @@ fn from_bytes(bytes: &[u8], meaning: Meaning) -> Result<Stored<'_>> {
     integer.map(Stored::Integer).ok_or_else(damaged)
 }
 
-impl Cells {
+impl ColumnDecoder {
     fn read<T: DataType>(
         mut self,
         reader: &mut ColumnReaderImpl<T>,

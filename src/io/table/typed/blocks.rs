@@ -13,7 +13,7 @@ use crate::io::table::segment::{Preview, SegmentReader};
 use crate::io::table::{Kind, Table, TableRequest, TableSource, normalise};
 use crate::io::tuning::MAX_PREVIEW_VALUES;
 
-type Blocks = Box<dyn Iterator<Item = Result<Vec<Values>>> + Send>;
+type BlockStream = Box<dyn Iterator<Item = Result<Vec<Values>>> + Send>;
 
 /// Columns in memory. Clones share the cells.
 ///
@@ -93,7 +93,7 @@ impl Table<'static> {
 }
 
 struct BlockOpener {
-    read: Box<dyn FnMut(Vec<usize>) -> Result<Blocks> + Send>,
+    read: Box<dyn FnMut(Vec<usize>) -> Result<BlockStream> + Send>,
     can_be_read_again: bool,
 }
 
@@ -142,7 +142,7 @@ impl Piece {
 
 /// Checks blocks, and cuts them into pieces.
 struct Pieces {
-    blocks: Blocks,
+    blocks: BlockStream,
     last: Piece,
 }
 
