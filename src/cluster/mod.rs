@@ -14,8 +14,8 @@
 //! let cluster = Cluster::new(&universe.world());
 //!
 //! let builder = RecursiveSampler::builder(LogisticRegression::new(["x"])).keep_rows(Normal::new(0.0, 2.5)?);
-//! let own = read_shard(cluster.rank()).and_then(|shard| builder.clone().start(&shard));
-//! let sampler = cluster.merge(own, |checkpoint| builder.clone().resume(checkpoint))?;
+//! let local = read_shard(cluster.rank()).and_then(|shard| builder.clone().start(&shard));
+//! let sampler = cluster.merge(local, |checkpoint| builder.clone().resume(checkpoint))?;
 //! if cluster.rank() == 0 {
 //!     println!("{}", sampler.draws()?.summary());
 //! }

@@ -1,7 +1,7 @@
 //! The columns that a formula reads, and rows of them with their places in the files.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+
 use std::sync::Arc;
 
 use crate::Error;
@@ -111,25 +111,6 @@ impl Frame {
     }
 }
 
-/// Gives labels their codes, in order of first appearance.
-#[derive(Debug, Default)]
-pub(super) struct Dictionary {
-    codes: HashMap<String, u32>,
-    pub(super) labels: Vec<String>,
-}
-
-impl Dictionary {
-    pub(super) fn code(&mut self, label: &str) -> u32 {
-        if let Some(&code) = self.codes.get(label) {
-            return code;
-        }
-        let code = self.labels.len() as u32;
-        self.codes.insert(label.to_owned(), code);
-        self.labels.push(label.to_owned());
-        code
-    }
-}
-
 /// Makes `17.0` the group `17`: pandas writes whole numbers so in any file with a missing one.
 fn without_zero_decimals(text: Labels) -> Labels {
     fn whole(label: &str) -> Option<&str> {
@@ -140,21 +121,15 @@ fn without_zero_decimals(text: Labels) -> Labels {
     if text.labels.iter().all(|label| whole(label).is_none()) {
         return text;
     }
-    relabelled(text.codes.len(), |row| {
-        text.get(row).map(|label| whole(label).unwrap_or(label).into())
-    })
+    let label = |row| text.get(row).map(|label| whole(label).unwrap_or(label));
+    Labels::of((0..text.codes.len()).map(label), str::to_owned)
 }
 
 /// The groups of `a:b`. Escaping keeps `x:y` and `z` apart from `x` and `y:z`.
 fn combined(a: &Labels, b: &Labels) -> Labels {
-    relabelled(a.codes.len(), |row| {
+    let label = |row| {
         let escaped = b.get(row)?.replace('\\', "\\\\").replace(':', "\\:");
         Some(format!("{}:{escaped}", a.get(row)?))
-    })
-}
-
-fn relabelled(rows: usize, label: impl Fn(usize) -> Option<String>) -> Labels {
-    let mut dictionary = Dictionary::default();
-    let code = |row| label(row).map_or(Labels::MISSING, |label| dictionary.code(&label));
-    Labels { codes: (0..rows).map(code).collect(), labels: dictionary.labels }
+    };
+    Labels::of((0..a.codes.len()).map(label), |label| label)
 }

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::expression::Expression;
-use super::frame::{Categories, Dictionary, Frame, Inputs};
+use super::frame::{Categories, Frame, Inputs};
 use super::syntax::{Mistake, Node, Syntax};
 use crate::Result;
 use crate::error::setting::hint;
@@ -140,14 +140,11 @@ impl Variable {
             Definition::Logical(_) => |value| LOGICAL_LEVELS[usize::from(value != 0.0)].to_owned(),
             Definition::ComputedFactor(_) | Definition::Number(_) => number_label,
         };
-        let (mut dictionary, mut codes) = (Dictionary::default(), std::collections::HashMap::new());
-        let mut code = |value: f64| match value.is_finite() {
-            true => *codes.entry(value.to_bits()).or_insert_with(|| dictionary.code(&label(value))),
-            false => Labels::MISSING,
-        };
-        let codes =
-            self.numbers(frame, inputs, is_allowed)?.iter().map(|&value| code(value)).collect();
-        Ok(Categories { codes, labels: dictionary.labels.into() })
+        let numbers = self.numbers(frame, inputs, is_allowed)?;
+        let bits = numbers.iter().map(|value| value.is_finite().then(|| value.to_bits()));
+        let all = Labels::of(bits, |bits| label(f64::from_bits(bits)));
+        let Labels { codes, labels } = all.slice(0..numbers.len());
+        Ok(Categories { codes: codes.into(), labels: labels.into() })
     }
 
     /// The level that a cell's text means. In `factor()`, `1`, `01` and `1.0` are one number.

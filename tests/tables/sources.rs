@@ -122,7 +122,9 @@ fn write_parquet(path: &std::path::Path, rows: Range<usize>) {
 #[test]
 fn every_source_gives_the_same_bits_with_passes_effects_and_predictions() {
     let folder = tempfile::tempdir().unwrap();
-    for (formula, rows) in [("y ~ x + region + member", 9_000), ("y ~ x + (1 | shop)", 600)] {
+    for (formula, rows) in
+        [("y ~ x + region + member", 9_000), ("y ~ 1", 50), ("y ~ x + (1 | shop)", 600)]
+    {
         let csv = folder.path().join("t.csv");
         std::fs::write(&csv, as_csv(0..rows)).unwrap();
         let results = |table: Input| {
@@ -135,6 +137,7 @@ fn every_source_gives_the_same_bits_with_passes_effects_and_predictions() {
             assert_eq!(effects.len(), if model.has_groups() { 40 } else { 0 });
             let predicted = posterior.predict(in_memory("new", 0..9), 0.9).unwrap();
             let predicted: Vec<_> = predicted.map(Result::unwrap).collect();
+            assert_eq!(predicted[0].nrows(), 9);
             assert!(!posterior.to_string().contains("notice"), "{posterior}");
             (posterior.draws().clone(), effects, predicted)
         };
@@ -226,6 +229,7 @@ fn bad_cells_are_named_by_table_row_and_value() {
     let infinite = Values::numbers([0.5, 1.0, 2.0, f64::INFINITY]);
     assert_says(error(y, infinite), "t, line 4, column \"x\": \"inf\" is not a finite number");
     assert_says(error(y, Values::numbers([0.5])), "column \"x\": cannot be read: it has 1 values");
+    assert_says(model.fit([MemoryTable::new("t")], quick()).unwrap_err(), "has no columns");
     assert_says(Values::categories([0, 2], &["a", "b"]).unwrap_err(), "below 2");
     for x in [
         Values::numbers([0.5, f64::NAN, 2.0, 0.0]),

@@ -7,25 +7,20 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::error::read::excerpt;
-use crate::formula::frame::Dictionary;
+
 use crate::formula::{Design, Frame, Places};
 use crate::io::Problem;
-use crate::io::table::{Column, Labels};
+use crate::io::table::{Column, ColumnBuilder, Kind, Labels};
 
 /// The most numbers in one group: 128 MB, of which a fit holds a few copies.
 const MAX_GROUP_VALUES: usize = 1 << 24;
-
-enum PartialColumn {
-    Numbers(Vec<f64>),
-    Text(Vec<u32>, Dictionary),
-}
 
 pub(super) struct Assembly {
     /// The grouping's name, and the most rows in a group.
     name: String,
     max_rows: usize,
     tables: Vec<Arc<str>>,
-    columns: Vec<PartialColumn>,
+    columns: Vec<ColumnBuilder>,
     table_indices: Vec<u32>,
     lines: Vec<u64>,
     codes: Vec<u32>,
@@ -53,8 +48,8 @@ impl Assembly {
     pub(super) fn introduce(&mut self, frame: &Frame) -> u32 {
         if self.tables.is_empty() {
             let empty = |column: &Column| match column {
-                Column::Numbers(_) => PartialColumn::Numbers(Vec::new()),
-                Column::Text(_) => PartialColumn::Text(Vec::new(), Dictionary::default()),
+                Column::Numbers(_) => ColumnBuilder::new(Kind::Number, 0),
+                Column::Text(_) => ColumnBuilder::new(Kind::Text, 0),
             };
             self.columns = frame.columns.iter().map(empty).collect();
         }
@@ -94,11 +89,11 @@ impl Assembly {
             self.codes.push(self.labels.len() as u32 - 1);
             for column in &mut self.columns {
                 match column {
-                    PartialColumn::Numbers(numbers) => {
+                    ColumnBuilder::Numbers(numbers) => {
                         numbers.push(f64::from_le_bytes(take(&mut rows)))
                     }
-                    PartialColumn::Text(codes, dictionary) => {
-                        codes.push(dictionary.code(&String::from_utf8_lossy(take_text(&mut rows))));
+                    ColumnBuilder::Text(labels) => {
+                        labels.push(&String::from_utf8_lossy(take_text(&mut rows)))
                     }
                 }
             }
@@ -112,15 +107,9 @@ impl Assembly {
         if self.lines.is_empty() {
             return None;
         }
-        let finish = |cells: &mut PartialColumn| match cells {
-            PartialColumn::Numbers(numbers) => Column::Numbers(take(numbers)),
-            PartialColumn::Text(codes, dictionary) => {
-                Column::Text(Labels { codes: take(codes), labels: take(dictionary).labels })
-            }
-        };
         let (table_indices, lines) = (take(&mut self.table_indices), take(&mut self.lines));
         Some(Frame {
-            columns: self.columns.iter_mut().map(finish).collect(),
+            columns: self.columns.iter_mut().map(ColumnBuilder::take).collect(),
             groups: Some(Labels { codes: take(&mut self.codes), labels: take(&mut self.labels) }),
             places: Places { tables: self.tables.clone(), table_indices, lines },
         })

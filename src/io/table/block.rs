@@ -1,7 +1,7 @@
 //! Rows as typed columns.
 
 use std::collections::HashMap;
-use std::hash::{BuildHasherDefault, Hasher};
+use std::hash::{BuildHasherDefault, Hash, Hasher};
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
@@ -62,6 +62,29 @@ pub(crate) struct Labels {
 impl Labels {
     pub(crate) const MISSING: u32 = u32::MAX;
 
+    /// `text` is called once for each different cell.
+    pub(crate) fn of<T: Eq + Hash + Clone>(
+        cells: impl Iterator<Item = Option<T>>,
+        text: impl Fn(T) -> String,
+    ) -> Self {
+        let (mut known, mut labels) = (HashMap::new(), Vec::new());
+        let mut code = |cell: T| {
+            *known.entry(cell).or_insert_with_key(|cell| {
+                labels.push(text(cell.clone()));
+                labels.len() as u32 - 1
+            })
+        };
+        let codes = cells.map(|cell| cell.map_or(Self::MISSING, &mut code)).collect();
+        Self { codes, labels }
+    }
+
+    /// These rows, with labels as in a block.
+    pub(crate) fn slice(&self, rows: Range<usize>) -> Self {
+        let mut builder = LabelsBuilder::default();
+        builder.extend(self, rows);
+        builder.finish()
+    }
+
     pub(crate) fn get(&self, row: usize) -> Option<&str> {
         self.labels.get(self.codes[row] as usize).map(String::as_str)
     }
@@ -91,7 +114,7 @@ impl Hasher for TextHasher {
 
 /// Gathers rows from columns whose labels differ.
 #[derive(Default)]
-pub(super) struct LabelsBuilder {
+pub(crate) struct LabelsBuilder {
     codes: Vec<u32>,
     known: TextMap<String>,
     pub(super) label_bytes: usize,
@@ -112,6 +135,11 @@ impl LabelsBuilder {
         }
     }
 
+    pub(crate) fn push(&mut self, label: &str) {
+        let code = self.code(label);
+        self.codes.push(code);
+    }
+
     fn code(&mut self, label: &str) -> u32 {
         if let Some(&code) = self.known.get(label) {
             return code;
@@ -122,7 +150,7 @@ impl LabelsBuilder {
         code
     }
 
-    pub(super) fn finish(self) -> Labels {
+    fn finish(self) -> Labels {
         let mut labels = vec![String::new(); self.known.len()];
         self.known.into_iter().for_each(|(label, code)| labels[code as usize] = label);
         Labels { codes: self.codes, labels }
@@ -130,23 +158,24 @@ impl LabelsBuilder {
 }
 
 /// A column of a block that is being filled.
-pub(super) enum ColumnBuilder {
+pub(crate) enum ColumnBuilder {
     Numbers(Vec<f64>),
     Text(LabelsBuilder),
 }
 
 impl ColumnBuilder {
-    pub(super) fn new(kind: Kind, capacity: usize) -> Self {
+    pub(crate) fn new(kind: Kind, capacity: usize) -> Self {
         match kind {
             Kind::Number => Self::Numbers(Vec::with_capacity(capacity)),
             Kind::Text => Self::Text(LabelsBuilder::default()),
         }
     }
 
-    pub(super) fn finish(self) -> Column {
+    /// The column so far, which leaves this empty.
+    pub(crate) fn take(&mut self) -> Column {
         match self {
-            Self::Numbers(values) => Column::Numbers(values),
-            Self::Text(builder) => Column::Text(builder.finish()),
+            Self::Numbers(values) => Column::Numbers(std::mem::take(values)),
+            Self::Text(builder) => Column::Text(std::mem::take(builder).finish()),
         }
     }
 }

@@ -27,7 +27,7 @@ mod tests;
 mod typed;
 
 pub use batches::CsvBatches;
-pub(crate) use block::{Block, Column, Labels};
+pub(crate) use block::{Block, Column, ColumnBuilder, Labels};
 pub(crate) use bookmark::{Bookmark, Recognition};
 pub(crate) use cell::{fold, normalise, truth};
 pub(crate) use kinds::check_levels;

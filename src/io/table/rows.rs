@@ -80,7 +80,7 @@ impl<'a> Rows<'a> {
         if block.is_empty() && block.dropped == 0 && block.notices.is_empty() {
             return self.failure.take().map_or(Ok(None), Err);
         }
-        block.columns = columns.into_iter().map(ColumnBuilder::finish).collect();
+        block.columns = columns.iter_mut().map(ColumnBuilder::take).collect();
         block.bookmark = self.bookmark();
         block.fraction_read = self.segment.fraction_read;
         Ok(Some(block))

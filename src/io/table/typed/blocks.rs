@@ -74,7 +74,7 @@ impl Table<'static> {
     /// overlap, on any thread. In errors, a row's number is its line.
     ///
     /// # Errors
-    /// If there are over 100,000 columns.
+    /// If there are no columns, or over 100,000.
     pub fn from_blocks<B>(
         request: &TableRequest<'_>,
         names: impl IntoIterator<Item = impl AsRef<str>>,
@@ -83,7 +83,10 @@ impl Table<'static> {
     where
         B: IntoIterator<Item = Result<Vec<Values>>, IntoIter: Send + 'static>,
     {
-        let names = names.into_iter().map(|name| normalise(name.as_ref())).collect();
+        let names: Vec<_> = names.into_iter().map(|name| normalise(name.as_ref())).collect();
+        if names.is_empty() {
+            return Err(Problem::unreadable("it has no columns").within(request.name).into());
+        }
         let opener = BlockOpener {
             read: Box::new(move |columns| Ok(Box::new(read(columns)?.into_iter().fuse()))),
             can_be_read_again: request.can_be_read_again,
@@ -99,8 +102,10 @@ struct BlockOpener {
 
 impl BlockOpener {
     fn pieces(&mut self, plan: &Plan) -> Result<Pieces> {
-        let blocks = (self.read)(plan.columns.iter().map(|column| column.field).collect())?;
-        Ok(Pieces { blocks, last: Piece::default() })
+        let mut fields: Vec<usize> = plan.columns.iter().map(|column| column.field).collect();
+        // A prediction from an intercept alone needs no column, but one must tell how many rows there are.
+        fields.resize(fields.len().max(1), 0);
+        Ok(Pieces { blocks: (self.read)(fields)?, last: Piece::default() })
     }
 }
 
@@ -152,7 +157,7 @@ impl Pieces {
         while self.last.rows.end == length(&self.last.block) {
             let Some(block) = self.blocks.next().transpose()? else { return Ok(None) };
             let (offset, rows) = (self.last.offset + self.last.rows.end as u64, length(&block));
-            let (found, wanted) = (block.len(), plan.columns.len());
+            let (found, wanted) = (block.len(), plan.columns.len().max(1));
             if found != wanted {
                 let reason = format!("a block has {found} columns where {wanted} were asked for");
                 let error = Problem::unreadable(reason).within(&plan.table_name);

@@ -1,12 +1,10 @@
 //! A column that a program hands over.
 
-use std::collections::HashMap;
 use std::fmt;
 use std::hash::Hash;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::io::table::block::LabelsBuilder;
 use crate::io::table::{Column, Labels, normalise};
 use crate::{Error, Result};
 
@@ -43,7 +41,7 @@ impl Values {
 
     /// Texts.
     pub fn texts<'a>(cells: impl IntoIterator<Item = impl Into<Option<&'a str>>>) -> Self {
-        let texts = labelled(cells.into_iter().map(Into::into), normalise);
+        let texts = Labels::of(cells.into_iter().map(Into::into), normalise);
         Self(Arc::new(Cells::Texts(texts)))
     }
 
@@ -85,7 +83,7 @@ impl Values {
             text: impl Fn(T) -> String,
         ) -> Column {
             if as_text {
-                return Column::Text(labelled(cells.iter().copied(), text));
+                return Column::Text(Labels::of(cells.iter().copied(), text));
             }
             Column::Numbers(cells.iter().map(|cell| cell.map_or(f64::NAN, &number)).collect())
         }
@@ -93,7 +91,7 @@ impl Values {
             Cells::Numbers(cells) if as_text => {
                 // Adding 0 turns -0 into 0.
                 let bits = cells[rows].iter().map(|x| (!x.is_nan()).then(|| (x + 0.0).to_bits()));
-                Column::Text(labelled(bits, |bits| f64::from_bits(bits).to_string()))
+                Column::Text(Labels::of(bits, |bits| f64::from_bits(bits).to_string()))
             }
             Cells::Numbers(cells) => Column::Numbers(cells[rows].to_vec()),
             Cells::Integers(cells) => {
@@ -102,29 +100,9 @@ impl Values {
             Cells::Truths(cells) => {
                 convert(&cells[rows], as_text, f64::from, |cell| cell.to_string().to_uppercase())
             }
-            Cells::Texts(texts) => {
-                let mut builder = LabelsBuilder::default();
-                builder.extend(texts, rows);
-                Column::Text(builder.finish())
-            }
+            Cells::Texts(texts) => Column::Text(texts.slice(rows)),
         }
     }
-}
-
-/// `text` is called once for each different cell.
-fn labelled<T: Copy + Eq + Hash>(
-    cells: impl Iterator<Item = Option<T>>,
-    text: impl Fn(T) -> String,
-) -> Labels {
-    let (mut known, mut labels) = (HashMap::new(), Vec::new());
-    let mut code = |cell: T| {
-        *known.entry(cell).or_insert_with(|| {
-            labels.push(text(cell));
-            labels.len() as u32 - 1
-        })
-    };
-    let codes = cells.map(|cell| cell.map_or(Labels::MISSING, &mut code)).collect();
-    Labels { codes, labels }
 }
 
 impl fmt::Debug for Values {
