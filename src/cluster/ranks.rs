@@ -34,7 +34,7 @@ pub struct Cluster {
     key: u64,
     rank: usize,
     size: usize,
-    /// The launch of several processes, if MPI has left this one alone.
+    /// Set if several processes were launched and MPI sees only this one.
     failed_launch: Option<Launch>,
 }
 
@@ -58,7 +58,7 @@ impl Cluster {
     pub fn new(communicator: &impl Communicator) -> Self {
         let key = NEXT_KEY.fetch_add(1, Ordering::Relaxed);
         COMMUNICATORS.with_borrow_mut(|all| all.insert(key, communicator.duplicate()));
-        // The world counts, since a program may well split it into communicators of one rank.
+        // Test the world and not `communicator`, which a program may have split down to one rank.
         let is_alone = SimpleCommunicator::world().size() == 1;
         Self {
             key,
@@ -109,12 +109,12 @@ impl Cluster {
     ///
     /// # Errors
     /// [`Error::OnRank`], the same on all ranks, if any of them passed an error.
-    pub fn share(&self, own: Result<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
+    pub fn share(&self, local: Result<Vec<u8>>) -> Result<Vec<Vec<u8>>> {
         let mut bytes = Vec::new();
         let lengths = self.sum(
             self.size,
-            own.map(|own| {
-                bytes = own;
+            local.map(|local| {
+                bytes = local;
                 (0..self.size)
                     .map(|rank| f64::from(rank == self.rank && !bytes.is_empty()))
                     .collect()
@@ -134,15 +134,15 @@ impl Cluster {
 
     /// Adds up `length` numbers from every rank. One more number says whether any has failed, so
     /// success costs a single exchange.
-    pub(super) fn sum(&self, length: usize, own: Result<Vec<f64>>) -> Result<Vec<f64>> {
-        let own = own.and_then(|values| match values.len() {
+    pub(super) fn sum(&self, length: usize, local: Result<Vec<f64>>) -> Result<Vec<f64>> {
+        let local = local.and_then(|values| match values.len() {
             found if found == length => Ok(values),
             found => {
                 Err(Error::invalid_argument("the number of values from the model", found, length))
             }
         });
-        let failure = own.as_ref().err().map(Error::to_string);
-        let mut values = own.unwrap_or_else(|_| vec![0.0; length]);
+        let failure = local.as_ref().err().map(Error::to_string);
+        let mut values = local.unwrap_or_else(|_| vec![0.0; length]);
         values.push(f64::from(failure.is_some()));
         let mut sums = self.with(|world| all_reduce(world, &values, SystemOperation::sum()))?;
         if sums.pop() == Some(0.0) {
@@ -155,9 +155,9 @@ impl Cluster {
     }
 
     pub(super) fn lowest_rank_where(&self, holds: bool) -> Result<Option<usize>> {
-        let own = if holds { self.rank } else { self.size } as u64;
+        let local = if holds { self.rank } else { self.size } as u64;
         let lowest =
-            self.with(|world| all_reduce(world, &[own], SystemOperation::min()))?[0] as usize;
+            self.with(|world| all_reduce(world, &[local], SystemOperation::min()))?[0] as usize;
         Ok((lowest < self.size).then_some(lowest))
     }
 

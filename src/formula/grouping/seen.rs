@@ -39,7 +39,7 @@ impl SeenGroups {
     pub(crate) fn contains(&self, label: &str) -> bool {
         let hash = hash(label);
         (self.recent.contains(&hash) || self.sorted.binary_search(&hash).is_ok())
-            && self.iter().any(|own| own == label)
+            && self.iter().any(|seen| seen == label)
     }
 
     fn iter(&self) -> impl Iterator<Item = &str> {
@@ -51,7 +51,7 @@ impl SeenGroups {
         self.labels.extend(label.bytes().chain([END]));
         self.count += 1;
         self.recent.insert(hash(label));
-        // Merging when the table is an eighth of the whole keeps both its size and the time linear.
+        // Merging at an eighth of the whole keeps the table small and the total time linear.
         if self.recent.len() > 1_024.max(self.sorted.len() / 8) {
             let before = self.sorted.len();
             self.sorted.extend(self.recent.drain());
@@ -65,8 +65,11 @@ impl SeenGroups {
         let mut in_batch = HashSet::with_capacity(batch.groups.len());
         let is_back = |label: &String| self.contains(label) || !in_batch.insert(label.clone());
         if let Some(index) = batch.groups.iter().position(is_back) {
-            let row =
-                batch.rows.groups().unwrap_or_default().partition_point(|&own| own < index as u64);
+            let row = batch
+                .rows
+                .groups()
+                .unwrap_or_default()
+                .partition_point(|&seen| seen < index as u64);
             let problem = Problem::RepeatedGroup { group: excerpt(&batch.groups[index]) };
             return Err(batch.places.error(problem, row, name_of(design)));
         }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use crate::error::read::excerpt;
 use crate::io::Problem;
+use crate::io::tuning::{CONVINCING_TERMS, MAX_CATEGORIES};
 use crate::math::simd::vectorized;
 
 const SUM_WORDS: [&str; 21] = [
@@ -32,10 +33,6 @@ const SUM_WORDS: [&str; 21] = [
 const MEAN_WORDS: [&str; 5] = ["average", "mean", "avg", "mittelwert", "moyenne"];
 const OTHER_SCRIPTS: [&str; 6] = ["Итого", "Всего", "合計", "合计", "总计", "합계"];
 const MAX_LABEL_BYTES: usize = 64;
-/// After so many different labels have turned out to be categories, labels are ignored.
-const MAX_CATEGORIES: usize = 64;
-/// A value above all others that equals the sum of this many is no coincidence.
-const CONVINCING_TERMS: u64 = 10;
 
 /// Whether a cell starts or ends with a word such as `Total`.
 #[inline]
@@ -89,14 +86,14 @@ impl Tally {
     #[inline(always)]
     fn of_all(values: &[f64]) -> Self {
         #[inline(always)]
-        fn in_lanes(values: &[f64], step: impl Fn(f64, f64) -> f64) -> f64 {
+        fn in_lanes(values: &[f64], rule: impl Fn(f64, f64) -> f64) -> f64 {
             let (mut lanes, (groups, rest)) = ([0.0; 8], values.as_chunks::<8>());
             for group in groups {
                 for (lane, &value) in lanes.iter_mut().zip(group) {
-                    *lane = step(*lane, value);
+                    *lane = rule(*lane, value);
                 }
             }
-            lanes.iter().chain(rest).fold(0.0, |all, &value| step(all, value))
+            lanes.iter().chain(rest).fold(0.0, |all, &value| rule(all, value))
         }
         let larger =
             |largest: f64, value: f64| if largest > value.abs() { largest } else { value.abs() };
@@ -238,7 +235,7 @@ impl Totals {
         if !values.is_empty() && given().next().is_none() {
             return Ok(Verdict::Row);
         }
-        // A subtotal of one row convinces only after another subtotal.
+        // A subtotal of a single row is accepted only after another subtotal.
         let is_sum = agreements.iter().any(|agreement| agreement.terms >= CONVINCING_TERMS)
             || complete()
                 .any(|found| found.terms > 0 || found.has_long_sum || self.skipped.is_some());

@@ -3,6 +3,7 @@
 use super::Style;
 use super::figure::Figure;
 use crate::error::read::excerpt;
+use crate::error::setting::hint;
 use crate::io::table::ColumnFormat;
 
 /// What a run of a column's cells shows about its marks.
@@ -94,7 +95,7 @@ impl Marks {
     ) -> Option<String> {
         let (example, mark) = seen.doubtful.as_ref().filter(|_| style.decimal.is_none())?;
         let other = if *mark == '.' { ',' } else { '.' };
-        // An earlier file speaks only for a mark that it used: this one may be in another style.
+        // Only a mark that an earlier file used is evidence, since this file may be in another style.
         style.decimal = (self.shown)
             .or(earlier.decimal.filter(|earlier| earlier == mark))
             .or(earlier.thousands.filter(|earlier| earlier == mark).map(|_| other))
@@ -105,7 +106,8 @@ impl Marks {
         (style.decimal, style.is_assumed) = (Some(*mark), true);
         Some(format!(
             "{mark:?} is read as the decimal mark, as in {example:?}; if it separates thousands, \
-             name the other mark (decimal_mark, --decimal {other})"
+             name the other mark {}",
+            hint("decimal_mark", &[&other.to_string()])
         ))
     }
 }

@@ -1,23 +1,16 @@
 //! Makes an iterator's next items on whichever thread of the pool is free.
-//!
-//! A thread of its own, as in [`read_ahead`](crate::io::read_ahead), would compete for a core with
-//! those of the pool, and each would hold up the others' short parallel steps.
 
+use crate::regression::tuning::{NAP, PATIENCE};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-/// Either side waits for the other this long without sleeping: a few batches' time. A longer wait is
-/// for a disk or a costly model, and is not worth a core.
-const PATIENCE: Duration = Duration::from_millis(5);
-const NAP: Duration = Duration::from_micros(200);
+type Items<T> = Box<dyn Iterator<Item = T> + Send>;
 
-type Source<T> = Box<dyn Iterator<Item = T> + Send>;
-
-struct State<T> {
+struct Queue<T> {
     /// `None` while a thread makes an item, and after the last.
-    source: Option<Source<T>>,
+    items: Option<Items<T>>,
     /// Items and, last, the end or a panic.
     made: VecDeque<std::thread::Result<Option<T>>>,
     most: usize,
@@ -25,24 +18,24 @@ struct State<T> {
 }
 
 pub(super) struct Ahead<T> {
-    state: Arc<Mutex<State<T>>>,
+    queue: Arc<Mutex<Queue<T>>>,
     has_ended: bool,
 }
 
-fn lock<T>(state: &Mutex<State<T>>) -> MutexGuard<'_, State<T>> {
-    state.lock().unwrap_or_else(PoisonError::into_inner)
+fn lock<T>(queue: &Mutex<Queue<T>>) -> MutexGuard<'_, Queue<T>> {
+    queue.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Makes one item, unless another thread is at it or `most` are made.
-fn make_one<T>(state: &Mutex<State<T>>, most: usize) -> bool {
-    let mut guard = lock(state);
+fn make_one<T>(queue: &Mutex<Queue<T>>, most: usize) -> bool {
+    let mut guard = lock(queue);
     let has_space = guard.made.len() < most;
-    let Some(mut source) = guard.source.take_if(|_| has_space) else { return false };
+    let Some(mut items) = guard.items.take_if(|_| has_space) else { return false };
     drop(guard);
-    let item = catch_unwind(AssertUnwindSafe(|| source.next()));
-    let source = matches!(item, Ok(Some(_))).then_some(source);
-    let mut guard = lock(state);
-    guard.source = source;
+    let item = catch_unwind(AssertUnwindSafe(|| items.next()));
+    let items = matches!(item, Ok(Some(_))).then_some(items);
+    let mut guard = lock(queue);
+    guard.items = items;
     guard.made.push_back(item);
     true
 }
@@ -54,13 +47,13 @@ fn help() -> bool {
 
 /// Makes items while there is space. In between it stays awake and helps with other work, since
 /// waking a thread takes as long as a short parallel step.
-fn keep_making<T>(state: &Mutex<State<T>>) {
+fn keep_making<T>(queue: &Mutex<Queue<T>>) {
     let mut last_item = Instant::now();
     while last_item.elapsed() < PATIENCE {
-        let most = lock(state).most;
+        let most = lock(queue).most;
         if most == 0 {
             break;
-        } else if make_one(state, most) {
+        } else if make_one(queue, most) {
             last_item = Instant::now();
         } else if !help() {
             std::thread::yield_now();
@@ -70,23 +63,23 @@ fn keep_making<T>(state: &Mutex<State<T>>) {
 
 impl<T: Send + 'static> Ahead<T> {
     /// Holds up to `most` items. With 0, or a single thread, each is made when it is asked for.
-    pub(super) fn new(source: impl Iterator<Item = T> + Send + 'static, most: usize) -> Self {
+    pub(super) fn new(items: impl Iterator<Item = T> + Send + 'static, most: usize) -> Self {
         let most = if rayon::current_num_threads() > 1 { most } else { 0 };
-        let (source, made) = (Some(Box::new(source) as Source<T>), VecDeque::new());
-        let state = Arc::new(Mutex::new(State { source, made, most, has_job: false }));
-        Self { state, has_ended: false }
+        let (items, made) = (Some(Box::new(items) as Items<T>), VecDeque::new());
+        let queue = Arc::new(Mutex::new(Queue { items, made, most, has_job: false }));
+        Self { queue, has_ended: false }
     }
 
     fn start_job(&self) {
-        let mut guard = lock(&self.state);
+        let mut guard = lock(&self.queue);
         if guard.most > 0 && !std::mem::replace(&mut guard.has_job, true) {
-            let (state, taker) = (Arc::clone(&self.state), std::thread::current().id());
+            let (queue, taker) = (Arc::clone(&self.queue), std::thread::current().id());
             rayon::spawn(move || {
                 // In a busy pool the job may fall to the thread that it was meant to relieve.
                 if std::thread::current().id() != taker {
-                    keep_making(&state);
+                    keep_making(&queue);
                 }
-                lock(&state).has_job = false;
+                lock(&queue).has_job = false;
             });
         }
     }
@@ -98,14 +91,14 @@ impl<T: Send + 'static> Iterator for Ahead<T> {
     fn next(&mut self) -> Option<T> {
         let began = Instant::now();
         while !self.has_ended {
-            let made = lock(&self.state).made.pop_front();
+            let made = lock(&self.queue).made.pop_front();
             if let Some(item) = made {
                 self.has_ended = !matches!(item, Ok(Some(_)));
                 self.start_job();
                 return item.unwrap_or_else(|panic| resume_unwind(panic));
             }
             // Make it here, or else help whoever is making it.
-            if !make_one(&self.state, 1) && !help() {
+            if !make_one(&self.queue, 1) && !help() {
                 if began.elapsed() < PATIENCE {
                     std::thread::yield_now()
                 } else {
@@ -119,13 +112,14 @@ impl<T: Send + 'static> Iterator for Ahead<T> {
 
 impl<T> Drop for Ahead<T> {
     fn drop(&mut self) {
-        lock(&self.state).most = 0;
+        lock(&self.queue).most = 0;
     }
 }
 
 #[cfg(test)]
 mod tests {
     use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+    use std::time::Duration;
 
     use super::*;
 
@@ -134,7 +128,7 @@ mod tests {
         for (threads, most) in [(1, 4), (2, 0), (2, 1), (3, 4)] {
             let (made, pool) = (Arc::new(AtomicUsize::new(0)), rayon::ThreadPoolBuilder::new());
             let counter = Arc::clone(&made);
-            let source = (0..2000).inspect(move |_| _ = counter.fetch_add(1, SeqCst));
+            let items = (0..2000).inspect(move |_| _ = counter.fetch_add(1, SeqCst));
             pool.num_threads(threads).build().unwrap().install(|| {
                 let is_timely = |item: &usize| {
                     // Pauses let the other thread get ahead.
@@ -143,7 +137,7 @@ mod tests {
                     }
                     assert!(made.load(SeqCst) <= item + 1 + most);
                 };
-                assert!(Ahead::new(source, most).inspect(is_timely).eq(0..2000));
+                assert!(Ahead::new(items, most).inspect(is_timely).eq(0..2000));
             });
         }
     }
