@@ -141,7 +141,7 @@ pub(crate) fn check_partition(blocks: &[Vec<usize>], names: &[String]) -> Result
 
 /// The checked blocks, in unconstrained coordinates. The last part of a simplex has none.
 pub(crate) fn coordinate_blocks(
-    structure: &impl BlockStructure,
+    structure: &dyn BlockStructure,
     parameters: &Parameters,
 ) -> Result<Vec<Vec<usize>>> {
     let blocks = structure.partition(parameters)?;

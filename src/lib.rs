@@ -60,6 +60,7 @@
 mod blocks;
 mod cancellation;
 mod checkpoint;
+mod drawing;
 mod draws;
 mod error;
 mod generator;

@@ -16,6 +16,7 @@ const LAYERS: &[&[&str]] = &[
     &["posterior"],
     &[GROUPS],
     &["models", "proposal"],
+    &["drawing"],
     &["diagnostics"],
     &[
         "real",

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
-use ndarray::{Array1, Array2};
+use ndarray::Array1;
 
-use super::shapes::{MAX_COUNT, flatten, matrix, require};
+use super::shapes::{MAX_COUNT, flatten, matrix, quadratic, require};
 use super::version_1::StoredFrame;
 use super::version_2::{
     StoredKeptRows, StoredQuadratic, StoredQuadratics, StoredRunning, StoredSample,
 };
 use crate::math::quadratic::Quadratic;
 use crate::posterior::kept_rows::{
-    Chart, Estimator, MIN_ROOM, Quadratics, REPLICATES, Room, Running, Sample, Stream, UNTHINNED,
-    Weights,
+    Estimator, LocalCoordinates, MIN_ROOM, Quadratics, REPLICATES, Room, Running, Sample, Stream,
+    UNTHINNED, Weights,
 };
 use crate::{Parameters, Result};
 
@@ -24,15 +24,8 @@ impl StoredQuadratic {
         Self { constant: *constant, slope: slope.to_vec(), hessian: flatten(hessian.view()) }
     }
 
-    /// A running expansion may have overflowed, so only the shape is checked.
     fn restore(self, dimension: usize) -> Result<Quadratic> {
-        require(
-            self.slope.len() == dimension && self.hessian.len() == dimension * dimension,
-            "quadratic",
-        )?;
-        let hessian = Array2::from_shape_vec((dimension, dimension), self.hessian)
-            .expect("the length was checked");
-        Ok(Quadratic { constant: self.constant, slope: self.slope.into(), hessian })
+        quadratic((self.constant, self.slope, self.hessian), dimension, "quadratic")
     }
 }
 
@@ -65,14 +58,14 @@ impl StoredSample {
         let (mut sample, mut weights, mut record) =
             (Sample::default(), self.weights.iter(), Vec::new());
         for (&length, &bits) in self.lengths.iter().zip(&self.holders) {
-            let own = values.split_off(..length).unwrap_or_default();
+            let numbers = values.split_off(..length).unwrap_or_default();
             record.clear();
-            record.extend(own.iter().map(|bytes| f64::from_le_bytes(*bytes)));
-            let own: Weights = std::array::from_fn(|k| match bits >> k & 1 {
+            record.extend(numbers.iter().map(|bytes| f64::from_le_bytes(*bytes)));
+            let by_replicate: Weights = std::array::from_fn(|k| match bits >> k & 1 {
                 1 => weights.next().copied().unwrap_or_default(),
                 _ => f64::from(bits == 0),
             });
-            sample.push(&record, &own);
+            sample.push(&record, &by_replicate);
         }
         Ok(sample)
     }
@@ -94,10 +87,10 @@ impl StoredQuadratics {
 }
 
 impl StoredRunning {
-    fn new(Running { chart, total, due, is_fixed }: &Running) -> Self {
+    fn new(Running { local, total, due, is_fixed }: &Running) -> Self {
         Self {
-            frame: StoredFrame::new(&chart.frame),
-            follows_ridge: chart.follows_ridge,
+            frame: StoredFrame::new(&local.gaussian),
+            follows_ridge: local.follows_ridge,
             total: StoredQuadratic::new(total),
             due: *due,
             is_fixed: *is_fixed,
@@ -105,9 +98,9 @@ impl StoredRunning {
     }
 
     fn restore(self, parameters: &Parameters) -> Result<Running> {
-        let frame = self.frame.restore(parameters.dimension())?;
+        let gaussian = self.frame.restore(parameters.dimension())?;
         Ok(Running {
-            chart: Arc::new(Chart::new(parameters, frame, self.follows_ridge)),
+            local: Arc::new(LocalCoordinates::new(parameters, gaussian, self.follows_ridge)),
             total: self.total.restore(parameters.dimension())?,
             due: self.due,
             is_fixed: self.is_fixed,
@@ -139,7 +132,7 @@ impl StoredKeptRows {
         let room = Room { units: size(room.0), values: size(room.1) };
         require(room.units.min(room.values) >= MIN_ROOM, "room")?;
         require(taken.max(thinnings) < MAX_COUNT, "count of rows")?;
-        let quadratics = self.quadratics.map(|own| own.restore(parameters.len())).transpose()?;
+        let quadratics = self.quadratics.map(|all| all.restore(parameters.len())).transpose()?;
         Ok(Stream {
             estimator: Estimator {
                 sample: self.sample.restore()?,

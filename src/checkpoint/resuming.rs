@@ -3,9 +3,11 @@
 use super::Checkpoint;
 use super::version_2::{Contents, StoredState};
 use crate::error::name_list;
-use crate::sampler::keeping::is_same_model;
+use crate::posterior::Context;
+use crate::posterior::state::State;
+use crate::sampler::is_same_model;
 use crate::sampler::method::Method;
-use crate::sampler::setup::Setup;
+
 use crate::{
     BlockStructure, CheckpointError, KeptRowsBuilder, Likelihood, Parameters, Proposal,
     RecursiveSampler, Result, SamplerBuilder,
@@ -22,8 +24,8 @@ fn mismatch(setting: &str, saved: impl ToString, given: impl ToString) -> Result
 
 impl Contents {
     /// Refuses a sampler that did not write these contents.
-    fn check(&self, setup: &Setup, proposal: &str) -> Result<()> {
-        let (names, supports) = (setup.parameters.names(), support_codes(&setup.parameters));
+    fn check(&self, context: &Context<'_>, proposal: &str) -> Result<()> {
+        let (names, supports) = (context.parameters.names(), support_codes(context.parameters));
         if self.names != names {
             // Long lists are cut in the message, so start them near the first difference.
             let alike = self.names.iter().zip(names).take_while(|(a, b)| a == b).count();
@@ -33,32 +35,55 @@ impl Contents {
             mismatch("the supports", format!("{:?}", self.supports), format!("{supports:?}"))
         } else if self.proposal != proposal {
             mismatch("the proposal", &self.proposal, proposal)
-        } else if self.blocks != setup.blocks {
-            mismatch("the blocks", format!("{:?}", self.blocks), format!("{:?}", setup.blocks))
+        } else if self.blocks != context.blocks {
+            mismatch("the blocks", format!("{:?}", self.blocks), format!("{:?}", context.blocks))
         } else {
             Ok(())
         }
     }
 }
 
-impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
-    fn model_signature(&self) -> Option<f64> {
-        let kept = self.state.posterior.as_kept_rows()?;
-        Some(self.with_context(|context| kept.model_signature(context)).unwrap_or(f64::NAN))
+fn model_signature(context: &Context<'_>, state: &State) -> Option<f64> {
+    Some(state.posterior.as_kept_rows()?.model_signature(context).unwrap_or(f64::NAN))
+}
+
+impl Checkpoint {
+    fn of(context: &Context<'_>, method: &Method, state: &State) -> Self {
+        Self(Box::new(Contents {
+            names: context.parameters.names().to_vec(),
+            supports: support_codes(context.parameters),
+            proposal: method.name(context.proposal),
+            blocks: context.blocks.to_vec(),
+            note: String::new(),
+            signature: model_signature(context, state),
+            state: StoredState::new(state.snapshot()),
+        }))
     }
 
+    /// The state for a sampler with these settings. A `seed` must be the stored one.
+    fn restore(self, context: &Context<'_>, method: &Method, seed: Option<u64>) -> Result<State> {
+        context.watch_if_alone().check()?;
+        self.0.check(context, &method.name(context.proposal))?;
+        if let Some(seed) = seed.filter(|&seed| seed != self.seed()) {
+            mismatch("the seed", self.seed(), seed)?;
+        }
+        let mut state = self.0.state.restore(context.parameters)?;
+        state.history.draws = context.history.draws;
+        let state = method.restore(context.parameters, state)?;
+        let signatures = self.0.signature.zip(model_signature(context, &state));
+        if let Some((saved, given)) =
+            signatures.filter(|&(saved, given)| !is_same_model(saved, given))
+        {
+            mismatch("a model whose first kept units have the log-likelihood", saved, given)?;
+        }
+        Ok(state)
+    }
+}
+
+impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// The whole state, ready to be saved; see [`SamplerBuilder::resume`].
     pub fn checkpoint(&self) -> Checkpoint {
-        let Setup { parameters, blocks, method } = &self.setup;
-        Checkpoint(Box::new(Contents {
-            names: parameters.names().to_vec(),
-            supports: support_codes(parameters),
-            proposal: method.name(self.proposal()),
-            blocks: blocks.clone(),
-            note: String::new(),
-            signature: self.model_signature(),
-            state: StoredState::new(self.state.snapshot()),
-        }))
+        self.with_context(|context| Checkpoint::of(context, &self.setup.method, &self.state))
     }
 }
 
@@ -79,15 +104,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
         method: Method,
         checkpoint: Checkpoint,
     ) -> Result<RecursiveSampler<L, P, B>> {
-        let draws = *self.draws.get_or_insert(checkpoint.draws());
+        self.draws.get_or_insert(checkpoint.draws());
         let setup = self.setup(method)?;
-        checkpoint.0.check(&setup, &setup.method.name(&self.proposal))?;
-        if let Some(seed) = self.seed.filter(|&seed| seed != checkpoint.seed()) {
-            mismatch("the seed", checkpoint.seed(), seed)?;
-        }
-        let mut state = checkpoint.0.state.restore(&setup.parameters)?;
-        state.history.draws = draws;
-        let state = setup.method.restore(&setup.parameters, state)?;
+        let state =
+            setup.with_context(&self.model, &self.proposal, &self.history(), |context| {
+                checkpoint.restore(context, &setup.method, self.seed)
+            })?;
         Ok(self.finish(setup, state, None))
     }
 }
@@ -101,14 +123,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// [`CheckpointError::Mismatch`] if the checkpoint keeps no rows, or the parameters, the
     /// likelihood, or a seed set here differ from those that wrote it.
     pub fn resume(self, checkpoint: Checkpoint) -> Result<RecursiveSampler<L, P, B>> {
-        let (method, saved) = (self.method()?, checkpoint.0.signature);
-        let sampler = self.builder.resume_by(method, checkpoint)?;
-        match saved.zip(sampler.model_signature()) {
-            Some((saved, given)) if !is_same_model(saved, given) => {
-                mismatch("a model whose first kept units have the log-likelihood", saved, given)?;
-            }
-            _ => {}
-        }
-        Ok(sampler)
+        let method = self.method()?;
+        self.builder.resume_by(method, checkpoint)
     }
 }

@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayView2};
 
+use crate::math::quadratic::Quadratic;
 use crate::{CheckpointError, Result};
 
 /// No stream is this long, and counts below it cannot overflow.
@@ -31,9 +32,19 @@ pub(super) fn matrix(
     part: &str,
 ) -> Result<Array2<f64>> {
     let rows = rows.unwrap_or(values.len() / width);
-    require(
-        rows > 0 && values.len() == rows * width && values.iter().all(|x| x.is_finite()),
-        part,
-    )?;
+    let is_finite = values.iter().all(|x| x.is_finite());
+    require(rows > 0 && values.len() == rows * width && is_finite, part)?;
     Ok(Array2::from_shape_vec((rows, width), values).expect("the length was checked"))
+}
+
+/// A running expansion or an error estimate may have overflowed, so only the shape is checked.
+pub(super) fn quadratic(
+    (constant, slope, hessian): (f64, Vec<f64>, Vec<f64>),
+    dimension: usize,
+    part: &str,
+) -> Result<Quadratic> {
+    require(slope.len() == dimension && hessian.len() == dimension * dimension, part)?;
+    let hessian =
+        Array2::from_shape_vec((dimension, dimension), hessian).expect("the length was checked");
+    Ok(Quadratic { constant, slope: slope.into(), hessian })
 }

@@ -74,17 +74,10 @@ impl StoredState {
         });
         let (warnings, fingerprint) =
             (stored_warning::restore(self.warnings), fingerprint.transpose()?);
+        let history =
+            History { seed, draws, stage, batches, rows, log_evidence, warnings, fingerprint };
         Ok(State {
-            history: History {
-                seed,
-                draws,
-                stage,
-                batches,
-                rows,
-                log_evidence,
-                warnings,
-                fingerprint,
-            },
+            history,
             posterior: self.posterior.restore(parameters)?,
             refined: refined.transpose()?,
         })

@@ -1,18 +1,18 @@
 //! Converts the polynomial summary, and the error estimate of draws, to and from their stored forms.
 
-use ndarray::{Array1, Array2};
 use serde::{Deserialize, Serialize};
 
-use super::shapes::{flatten, matrix, require};
+use super::shapes::{flatten, matrix, quadratic, require};
 use super::version_1::{StoredAudit, StoredDrift, StoredFrame, StoredLedger, StoredSummary};
 use crate::Result;
 use crate::math::polynomial::{Polynomial, term_count};
-use crate::math::quadratic::Quadratic;
+use crate::posterior::tuning::MAX_REGIONS;
+
+use crate::drawing::Gaussian;
 use crate::posterior::drift::Drift;
-use crate::posterior::past_frames::PastFrames;
+use crate::posterior::past_errors::PastErrors;
 use crate::posterior::polynomial::{Audit, AuditPoints, FitError, LogDensity};
-use crate::posterior::smooth_region::{MAX_REGIONS, SmoothRegion, SmoothRegions};
-use crate::proposal::frame::Frame;
+use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
 
 /// A summary in format version 2. This type and the next two are part of that format, and must
 /// never change.
@@ -48,14 +48,14 @@ impl From<StoredDrift> for StoredDrift2 {
 }
 
 impl StoredRegion {
-    fn new(SmoothRegion { frame, inverse_reaches }: &SmoothRegion) -> Self {
-        Self { frame: StoredFrame::new(frame), inverse_reaches: inverse_reaches.clone() }
+    fn new(SmoothRegion { gaussian, inverse_reaches }: &SmoothRegion) -> Self {
+        Self { frame: StoredFrame::new(gaussian), inverse_reaches: inverse_reaches.clone() }
     }
 
     fn restore(self, dimension: usize) -> Result<SmoothRegion> {
         let Self { frame, inverse_reaches } = self;
         require(inverse_reaches.len() == dimension, "smooth region")?;
-        Ok(SmoothRegion { frame: frame.restore(dimension)?, inverse_reaches })
+        Ok(SmoothRegion { gaussian: frame.restore(dimension)?, inverse_reaches })
     }
 }
 
@@ -66,21 +66,21 @@ fn restore_regions(stored: Vec<StoredRegion>, dimension: usize) -> Result<Smooth
 }
 
 impl StoredFrame {
-    pub(super) fn new(frame: &Frame) -> Self {
-        Self { mean: frame.mean.to_vec(), factor: flatten(frame.factor.view()) }
+    pub(super) fn new(gaussian: &Gaussian) -> Self {
+        Self { mean: gaussian.mean.to_vec(), factor: flatten(gaussian.factor.view()) }
     }
 
-    pub(super) fn restore(self, dimension: usize) -> Result<Frame> {
-        let frame = Frame {
+    pub(super) fn restore(self, dimension: usize) -> Result<Gaussian> {
+        let gaussian = Gaussian {
             mean: self.mean.into(),
             factor: matrix(self.factor, Some(dimension), dimension, "frame")?,
         };
-        require(frame.is_valid(), "frame").map(|()| frame)
+        require(gaussian.is_valid(), "frame").map(|()| gaussian)
     }
 }
 
 impl StoredLedger {
-    pub(super) fn new(PastFrames { weight, form }: &PastFrames) -> Self {
+    pub(super) fn new(PastErrors { weight, form }: &PastErrors) -> Self {
         Self {
             weight: *weight,
             constant: form.constant,
@@ -89,25 +89,17 @@ impl StoredLedger {
         }
     }
 
-    /// An error estimate may have overflowed, so only its shape is checked.
-    pub(super) fn restore(self, dimension: usize) -> Result<PastFrames> {
-        require(
-            self.slope.len() == dimension && self.hessian.len() == dimension * dimension,
-            "error estimate",
-        )?;
-        let hessian = Array2::from_shape_vec((dimension, dimension), self.hessian)
-            .expect("the length was checked");
-        Ok(PastFrames {
-            weight: self.weight,
-            form: Quadratic { constant: self.constant, slope: Array1::from(self.slope), hessian },
-        })
+    pub(super) fn restore(self, dimension: usize) -> Result<PastErrors> {
+        let form =
+            quadratic((self.constant, self.slope, self.hessian), dimension, "error estimate")?;
+        Ok(PastErrors { weight: self.weight, form })
     }
 }
 
 impl StoredDrift2 {
     pub(super) fn new(drift: &Drift) -> Self {
         let as_before = StoredDrift {
-            frame: StoredFrame::new(&drift.frame),
+            frame: StoredFrame::new(&drift.gaussian),
             noise: StoredLedger::new(&drift.noise),
             bias: StoredLedger::new(&drift.bias),
         };
@@ -121,7 +113,7 @@ impl StoredDrift2 {
     pub(super) fn restore(self, dimension: usize) -> Result<Drift> {
         let Self { as_before: StoredDrift { frame, noise, bias }, regions, import } = self;
         Ok(Drift {
-            frame: frame.restore(dimension)?,
+            gaussian: frame.restore(dimension)?,
             noise: noise.restore(dimension)?,
             bias: bias.restore(dimension)?,
             regions: restore_regions(regions, dimension)?,
@@ -133,8 +125,8 @@ impl StoredDrift2 {
 impl StoredAudit {
     pub(super) fn new(Audit { points: audited, ks }: &Audit) -> Self {
         let (points, log_envelope, log_exact) =
-            audited.as_ref().map_or_else(Default::default, |own| {
-                (flatten(own.points.view()), own.log_envelope.to_vec(), own.log_exact.to_vec())
+            audited.as_ref().map_or_else(Default::default, |at| {
+                (flatten(at.points.view()), at.log_envelope.to_vec(), at.log_exact.to_vec())
             });
         Self { points, log_envelope, log_exact, ks: *ks }
     }
@@ -156,11 +148,11 @@ impl StoredAudit {
 impl StoredSummary2 {
     pub(super) fn new(density: &LogDensity) -> Self {
         let as_before = StoredSummary {
-            frame: StoredFrame::new(&density.frame),
+            frame: StoredFrame::new(&density.gaussian),
             coefficients: density.polynomial.coefficients().to_vec(),
             log_mass: density.log_mass,
             missed_terms: density.error.missed_terms.coefficients().to_vec(),
-            ledger: StoredLedger::new(&density.error.past_frames),
+            ledger: StoredLedger::new(&density.error.past_errors),
             estimated_ks: density.error.estimated_ks,
             audit: StoredAudit::new(&density.audit),
         };
@@ -178,12 +170,12 @@ impl StoredSummary2 {
         };
         require(stored.coefficients.iter().all(|x| x.is_finite()), "polynomial")?;
         Ok(LogDensity {
-            frame: stored.frame.restore(dimension)?,
+            gaussian: stored.frame.restore(dimension)?,
             polynomial: polynomial(stored.coefficients)?,
             log_mass: stored.log_mass,
             error: FitError {
                 missed_terms: polynomial(stored.missed_terms)?,
-                past_frames: stored.ledger.restore(dimension)?,
+                past_errors: stored.ledger.restore(dimension)?,
                 estimated_ks: stored.estimated_ks,
             },
             audit: stored.audit.restore(dimension)?,

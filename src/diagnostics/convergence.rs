@@ -97,7 +97,7 @@ impl Ranked {
             Vec::from_iter(keys.iter().map(|&(_, place)| (values[place as usize], place as usize)));
         // The halves leave out the middle draw of a chain of odd length.
         let ascending = match in_halves.len() == draws.len() {
-            true => in_halves.iter().map(|own| own.0).collect(),
+            true => in_halves.iter().map(|draw| draw.0).collect(),
             false => sorted(draws.iter().copied()),
         };
         Self { halves, in_halves, ascending }
@@ -114,9 +114,9 @@ impl Ranked {
         // The distances from the median are two sorted runs, which a stable sort only has to merge.
         let median = quantile(&self.ascending, 0.5);
         let (below, above) =
-            self.in_halves.split_at(self.in_halves.partition_point(|own| own.0 < median));
+            self.in_halves.split_at(self.in_halves.partition_point(|draw| draw.0 < median));
         let mut folded = Vec::from_iter(
-            below.iter().rev().chain(above).map(|own| ((own.0 - median).abs(), own.1)),
+            below.iter().rev().chain(above).map(|draw| ((draw.0 - median).abs(), draw.1)),
         );
         folded.sort_by(|a, b| a.0.total_cmp(&b.0));
         let bulk = normalized(&self.in_halves);

@@ -1,14 +1,15 @@
 //! The traits that a model implements.
 
+mod by_point;
 mod unit_likelihood;
 mod units;
 
 use ndarray::{Array1, Array2, ArrayView2};
 
+pub(crate) use by_point::{gradient_by_point, gradient_rows, value_by_point, value_rows};
 pub use unit_likelihood::UnitLikelihood;
 pub use units::{UnitSlice, Units};
 
-use crate::math::parallel;
 use crate::{Parameters, Result};
 
 /// A model: its parameters, and the log-likelihood of one batch of data.
@@ -77,7 +78,7 @@ pub trait Likelihood: Sync {
         points: ArrayView2<'_, f64>,
         batch: &Self::Batch,
     ) -> Result<Array1<f64>> {
-        Ok(map_points(points, |theta| self.log_likelihood(theta, batch)).into())
+        Ok(value_by_point(points, &|theta| self.log_likelihood(theta, batch)))
     }
 
     /// Writes the log-likelihood's gradient at `theta` into `gradient`, which arrives zeroed, and
@@ -224,29 +225,4 @@ pub trait ProcessGroup {
     fn faulty_rank(&self) -> Option<usize> {
         None
     }
-}
-
-/// [`Likelihood::gradient_many`] from a function like [`Likelihood::gradient`].
-pub(crate) fn gradient_by_point(
-    points: ArrayView2<'_, f64>,
-    at: impl Fn(&[f64], &mut [f64]) -> Option<f64> + Sync,
-) -> Option<Gradients> {
-    let results = map_points(points, |theta| {
-        let mut gradient = vec![0.0; theta.len()];
-        at(theta, &mut gradient).map(|value| (value, gradient))
-    });
-    let (mut values, mut gradients) = (Array1::zeros(points.nrows()), Array2::zeros(points.dim()));
-    for (index, result) in results.into_iter().enumerate() {
-        let (value, gradient) = result?;
-        values[index] = value;
-        gradients.row_mut(index).assign(&Array1::from(gradient));
-    }
-    Some((values, gradients))
-}
-
-fn map_points<T: Send>(points: ArrayView2<'_, f64>, at: impl Fn(&[f64]) -> T + Sync) -> Vec<T> {
-    let width = points.ncols();
-    let points = points.as_standard_layout();
-    let values = points.as_slice().expect("standard layout");
-    parallel::map(points.nrows(), |row| at(&values[row * width..][..width]))
 }

@@ -1,10 +1,10 @@
 //! The trait of a model whose batches split into independent units.
 
-use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
+use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
-use super::{Gradients, Likelihood, UnitSlice, Units};
+use super::{Gradients, Likelihood, UnitSlice, Units, gradient_rows, value_rows};
 use crate::Warning;
-use crate::math::linalg::{rows, rows_mut};
+
 use crate::math::simd::add_scaled;
 
 /// A model whose log-likelihood is a sum over *units*: rows, or whole groups with their effects
@@ -62,15 +62,13 @@ pub trait UnitLikelihood: Likelihood {
 
     /// Each unit's log-likelihood, with a row for each point and a column for each unit.
     fn unit_values(&self, points: ArrayView2<'_, f64>, units: UnitSlice<'_>) -> Array2<f64> {
-        let mut values = Array2::zeros((points.nrows(), units.len()));
         let mut unused = vec![0.0; points.ncols()];
-        for (theta, values) in rows(&points.as_standard_layout()).zip(rows_mut(&mut values)) {
+        value_rows(points, units.len(), &mut |theta, values| {
             for (unit, value) in units.iter().zip(values) {
                 unused.fill(0.0);
                 *value = self.unit_gradient(theta, unit, &mut unused);
             }
-        }
-        values
+        })
     }
 
     /// The sum of the units' log-likelihoods times their `weights`, and its gradient, at each
@@ -81,16 +79,16 @@ pub trait UnitLikelihood: Likelihood {
         units: UnitSlice<'_>,
         weights: &[f64],
     ) -> Gradients {
-        let (mut values, mut sums) = (Array1::zeros(points.nrows()), Array2::zeros(points.dim()));
-        let (points, mut own) = (points.as_standard_layout(), vec![0.0; points.ncols()]);
-        for ((theta, sum), value) in rows(&points).zip(rows_mut(&mut sums)).zip(&mut values) {
+        let mut gradient = vec![0.0; points.ncols()];
+        gradient_rows(points, &mut |theta, sum| {
+            let mut value = 0.0;
             for (unit, &weight) in units.iter().zip(weights) {
-                own.fill(0.0);
-                *value += weight * self.unit_gradient(theta, unit, &mut own);
-                add_scaled(sum, weight, &own);
+                gradient.fill(0.0);
+                value += weight * self.unit_gradient(theta, unit, &mut gradient);
+                add_scaled(sum, weight, &gradient);
             }
-        }
-        (values, sums)
+            value
+        })
     }
 
     /// The same weighted sum at one point. Adds its gradient to `gradient` and its matrix of second

@@ -84,7 +84,7 @@ pub(crate) fn invert_lower(lower: ArrayView2<'_, f64>) -> Array2<f64> {
     solve_lower(lower, Array2::eye(lower.nrows()).view())
 }
 
-/// A copy in standard layout. For every nth row of a matrix, `ndarray`'s own goes value by value.
+/// A copy in standard layout. For every nth row of a matrix, `ndarray` would go value by value.
 fn standard_copy(matrix: ArrayView2<'_, f64>) -> Array2<f64> {
     if matrix.is_standard_layout() || matrix.strides()[1] != 1 {
         return matrix.as_standard_layout().into_owned();
@@ -125,6 +125,12 @@ pub(crate) fn gather(matrix: &ArrayRef2<f64>, indices: &[usize]) -> Array2<f64> 
         row.copy_from_slice(&values[index * width..][..width]);
     }
     result
+}
+
+/// Up to `count` evenly spaced rows of a matrix in standard layout.
+pub(crate) fn evenly_spaced(matrix: &ArrayRef2<f64>, count: usize) -> Array2<f64> {
+    let count = count.min(matrix.nrows());
+    gather(matrix, &Vec::from_iter((0..count).map(|n| n * matrix.nrows() / count)))
 }
 
 /// The mean of the rows, and their covariance with divisor `n - 1`. Needs two rows.

@@ -58,6 +58,11 @@ pub(crate) fn ascending_order(values: &[f64]) -> Vec<usize> {
     order
 }
 
+/// The indices that put `values` in descending order; ties keep their order.
+pub(crate) fn descending_order(values: &[f64]) -> Vec<usize> {
+    ascending_order(&Vec::from_iter(values.iter().map(|value| -value)))
+}
+
 /// Interpolates sorted values at a share of the way from first to last (R's quantile type 7).
 /// NaN for no values.
 pub(crate) fn quantile(sorted: &[f64], share: f64) -> f64 {

@@ -209,9 +209,9 @@ impl Support {
             Self::Simplex(len) => {
                 let mut later = gradient[len - 1] * theta[len - 1];
                 for i in (0..len - 1).rev() {
-                    let (own, share) = (gradient[i] * theta[i], sigmoid(stick_logit(free, i)));
-                    out[i] = own * (1.0 - share) - later * share;
-                    later += own;
+                    let (direct, share) = (gradient[i] * theta[i], sigmoid(stick_logit(free, i)));
+                    out[i] = direct * (1.0 - share) - later * share;
+                    later += direct;
                 }
             }
             Self::Correlation(_) => correlation::pull_back(free, gradient, out),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, CowArray, Ix2};
+use ndarray::{Array2, ArrayView1, ArrayView2, CowArray, Ix2};
 
 use super::{Parameters, Support};
 use crate::math::linalg::{rows, rows_mut};
@@ -25,11 +25,17 @@ impl Parameters {
 
     /// For each unconstrained coordinate, the index of the parameter that it stands for.
     pub(crate) fn coordinate_owners(&self) -> Vec<usize> {
-        self.spans().flat_map(|(_, own, free)| own.take(free.len())).collect()
+        self.spans().flat_map(|(_, span, free)| span.take(free.len())).collect()
     }
 
     pub(crate) fn coordinate_names(&self) -> Vec<String> {
         self.coordinate_owners().into_iter().map(|index| self.names[index].clone()).collect()
+    }
+
+    /// The names of the unconstrained coordinates whose index is chosen.
+    pub(crate) fn coordinates_where(&self, is_chosen: &dyn Fn(usize) -> bool) -> Vec<String> {
+        let names = self.coordinate_names().into_iter().enumerate();
+        names.filter(|(index, _)| is_chosen(*index)).map(|(_, name)| name).collect()
     }
 
     /// For each unconstrained coordinate, whether it passes through `exp`.
@@ -42,9 +48,16 @@ impl Parameters {
     }
 
     pub(crate) fn constrain(&self, free: &[f64], theta: &mut [f64]) {
-        for (support, own, coordinates) in self.spans() {
-            support.constrain(&free[coordinates], &mut theta[own]);
+        for (support, span, coordinates) in self.spans() {
+            support.constrain(&free[coordinates], &mut theta[span]);
         }
+    }
+
+    /// One unconstrained point on the user's scale.
+    pub(crate) fn constrained(&self, free: ArrayView1<'_, f64>) -> Vec<f64> {
+        let mut theta = vec![0.0; self.len()];
+        self.constrain(&free.to_vec(), &mut theta);
+        theta
     }
 
     /// Brings `theta` up to date after the coordinates `moved`, and lists the parameters affected.
@@ -57,18 +70,17 @@ impl Parameters {
     ) {
         changed.clear();
         if self.supports.len() == self.len() {
-            // No groups, so each parameter has the coordinate of its own index.
+            // No groups, so each parameter has the coordinate of the same index.
             for &index in moved {
                 self.supports[index].constrain(&free[index..=index], &mut theta[index..=index]);
             }
             changed.extend(moved);
             return;
         }
-        for (support, own, at) in
-            self.spans().filter(|(_, _, at)| moved.iter().any(|index| at.contains(index)))
-        {
-            support.constrain(&free[at], &mut theta[own.clone()]);
-            changed.extend(own);
+        let is_moved = |at: &Range<usize>| moved.iter().any(|index| at.contains(index));
+        for (support, span, at) in self.spans().filter(|(_, _, at)| is_moved(at)) {
+            support.constrain(&free[at], &mut theta[span.clone()]);
+            changed.extend(span);
         }
     }
 
@@ -88,13 +100,13 @@ impl Parameters {
         let mut points = Array2::zeros((thetas.nrows(), self.dimension()));
         let thetas = thetas.as_standard_layout();
         for (row, (theta, free)) in rows(&thetas).zip(rows_mut(&mut points)).enumerate() {
-            for (support, own, coordinates) in self.spans() {
+            for (support, span, coordinates) in self.spans() {
                 let free = &mut free[coordinates];
-                support.unconstrain(&theta[own.clone()], free);
+                support.unconstrain(&theta[span.clone()], free);
                 if !free.iter().all(|x| x.is_finite()) {
                     return Err(Error::invalid_argument(
-                        format!("{} in draw {}", self.names[own.clone()].join(", "), row + 1),
-                        format!("{:?}", &theta[own]),
+                        format!("{} in draw {}", self.names[span.clone()].join(", "), row + 1),
+                        format!("{:?}", &theta[span]),
                         format!("inside {support}"),
                     ));
                 }
@@ -115,8 +127,13 @@ impl Parameters {
 
     /// Turns a gradient by `theta` into one by the unconstrained coordinates.
     pub(crate) fn pull_back(&self, free: &[f64], theta: &[f64], gradient: &[f64], out: &mut [f64]) {
-        for (support, own, at) in self.spans() {
-            support.pull_back(&free[at.clone()], &theta[own.clone()], &gradient[own], &mut out[at]);
+        for (support, span, at) in self.spans() {
+            support.pull_back(
+                &free[at.clone()],
+                &theta[span.clone()],
+                &gradient[span],
+                &mut out[at],
+            );
         }
     }
 }

@@ -7,43 +7,41 @@
 use ndarray::{Array1, ArrayView2};
 
 use super::drift::Drift;
-use super::past_frames::PastFrames;
+use super::past_errors::PastErrors;
 use super::state::{History, Purpose};
+use super::tuning::SAME_ERROR;
+use crate::drawing::Gaussian;
 use crate::math::quadratic::Quadratic;
-use crate::proposal::frame::Frame;
 use crate::{Draws, Generator, Warning};
 
 /// The key of the note. Users keep files that hold it, so the form of its text is frozen: a line for
 /// the noise and one for the bias. Each has, between spaces, the weight, the constant, the mean
-/// curvature and the slopes of its [`PastFrames`], in the frame of the draws.
+/// curvature and the slopes of its [`PastErrors`], in the Gaussian of the draws.
 pub(crate) const NOTE_KEY: &str = "carried_error";
 
-/// An estimate changes by less than this factor when it is moved to the frame of its draws.
-const SAME_ERROR: f64 = 1.1;
-
-fn to_line(past: &PastFrames) -> String {
+fn to_line(past: &PastErrors) -> String {
     let leading = [past.weight, past.form.constant, 2.0 * past.remaining()];
     let numbers = leading.iter().chain(&past.form.slope).map(|number| format!("{number:e}"));
     numbers.collect::<Vec<_>>().join(" ")
 }
 
 /// The slopes are left out if they are for other parameters; the rest holds for any of them.
-fn from_line(line: &str, dimension: usize) -> Option<PastFrames> {
+fn from_line(line: &str, dimension: usize) -> Option<PastErrors> {
     let parse = |word: &str| word.parse().ok().filter(|number: &f64| number.is_finite());
     let numbers: Vec<f64> = line.split(' ').map(parse).collect::<Option<_>>()?;
     let (&[weight, constant, curvature], slope) = numbers.split_first_chunk()?;
     let slope =
         if slope.len() == dimension { slope.to_vec().into() } else { Array1::zeros(dimension) };
     let form = Quadratic { constant, slope, ..Quadratic::spherical(dimension, curvature) };
-    (weight >= 0.0 && curvature >= 0.0).then_some(PastFrames { weight, form })
+    (weight >= 0.0 && curvature >= 0.0).then_some(PastErrors { weight, form })
 }
 
 impl Drift {
     /// The error of `imported` draws, which are worth `ess`, and all that their note tells of.
-    pub(crate) fn of_import(imported: &Draws, frame: Frame, ess: f64) -> Self {
+    pub(crate) fn of_import(imported: &Draws, gaussian: Gaussian, ess: f64) -> Self {
         let read = |note: &str| {
             let (noise, bias) = note.split_once('\n')?;
-            from_line(noise, frame.dimension()).zip(from_line(bias, frame.dimension()))
+            from_line(noise, gaussian.dimension()).zip(from_line(bias, gaussian.dimension()))
         };
         // Draws from several files are as doubtful as the worst of them.
         let notes = imported.notes(NOTE_KEY).filter_map(read);
@@ -51,7 +49,7 @@ impl Drift {
         let mut hasher = crc32fast::Hasher::new();
         imported.values().iter().for_each(|value| hasher.update(&value.to_le_bytes()));
         let import = Some(u64::from(hasher.finalize()));
-        let mut drift = Self { import, ..Self::new(frame, ess) };
+        let mut drift = Self { import, ..Self::new(gaussian, ess) };
         if let Some(carried) = carried {
             (drift.noise, drift.bias) = carried;
             drift.noise.add(1.0 / ess);
@@ -68,7 +66,7 @@ impl Drift {
 
     /// The note for `points`, the draws of a sampler that started from draws itself.
     pub(crate) fn note(&self, points: ArrayView2<'_, f64>) -> Option<String> {
-        let moved = self.moved_to(self.import.and_then(|_| Frame::of_points(points))?);
+        let moved = self.moved_to(self.import.and_then(|_| Gaussian::of_points(points))?);
         Some(format!("{}\n{}", to_line(&moved.noise), to_line(&moved.bias)))
     }
 

@@ -6,9 +6,10 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::data::DataTerm;
 use super::unit_terms::UnitTerms;
+use crate::cancellation::Watch;
+use crate::drawing::{Target, is_fault};
 use crate::math::linalg::{ROWS_IN_CACHE, gather, rows, rows_mut};
 use crate::math::parallel;
-use crate::proposal::target::{Target, is_fault};
 use crate::warning::add_new_kinds;
 use crate::{Error, Gradients, Parameters, Prior, Result, Warning};
 
@@ -18,6 +19,8 @@ pub(crate) struct Density<'a> {
     pub(crate) data: &'a dyn DataTerm,
     prior: Option<&'a dyn Prior>,
     pub(crate) stage: u64,
+    /// Every method evaluates the model through a density, so this is where work is cancelled.
+    pub(crate) watch: &'a Watch,
     evaluations: Cell<u64>,
 }
 
@@ -27,8 +30,9 @@ impl<'a> Density<'a> {
         data: &'a dyn DataTerm,
         prior: Option<&'a dyn Prior>,
         stage: u64,
+        watch: &'a Watch,
     ) -> Self {
-        Self { parameters, data, prior, stage, evaluations: Cell::new(0) }
+        Self { parameters, data, prior, stage, watch, evaluations: Cell::new(0) }
     }
 
     /// The points at which the likelihood has been evaluated.
@@ -45,15 +49,14 @@ impl<'a> Density<'a> {
         Ok(self.data.gradients(theta.view())?.is_some())
     }
 
-    /// The model's own doubts about these data at the unconstrained point `near`.
+    /// The model's warnings about these data at the unconstrained point `near`.
     pub(crate) fn model_warnings(
         &self,
         model: Option<&dyn UnitTerms>,
         near: &Array1<f64>,
     ) -> Result<Vec<Warning>> {
-        let (mut warnings, mut theta) = (Vec::new(), vec![0.0; self.parameters.len()]);
+        let (mut warnings, theta) = (Vec::new(), self.parameters.constrained(near.view()));
         if let Some(model) = model {
-            self.parameters.constrain(&near.to_vec(), &mut theta);
             self.data.each_units(&mut |units| {
                 add_new_kinds(&mut warnings, model.warnings(&theta, units.as_slice()));
                 Ok(())
@@ -108,6 +111,7 @@ impl<'a> Density<'a> {
 
 impl Target for Density<'_> {
     fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        self.watch.check()?;
         let free = points.as_standard_layout();
         let thetas = self.parameters.constrain_rows(free.view());
         let Some(prior) = self.prior else {
@@ -124,6 +128,7 @@ impl Target for Density<'_> {
     }
 
     fn raw_gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
+        self.watch.check()?;
         let free = points.as_standard_layout();
         let thetas = self.parameters.constrain_rows(free.view());
         let (mut values, allowed) = match self.prior {
@@ -139,9 +144,8 @@ impl Target for Density<'_> {
         let Some((likelihoods, slopes)) = self.data.gradients(thetas.view())? else {
             return Ok(None);
         };
-        for (k, ((free, theta), slope)) in
-            rows(&free).zip(rows(&thetas)).zip(rows(&slopes)).enumerate()
-        {
+        let points = rows(&free).zip(rows(&thetas));
+        for (k, ((free, theta), slope)) in points.zip(rows(&slopes)).enumerate() {
             let out = rows_mut(&mut gradients).nth(allowed[k]).unwrap_or_default();
             values[allowed[k]] += likelihoods[k];
             self.parameters.pull_back(free, theta, slope, out);
@@ -153,8 +157,7 @@ impl Target for Density<'_> {
     }
 
     fn fault(&self, point: ArrayView1<'_, f64>, value: f64) -> Error {
-        let (stage, mut theta) = (self.stage, vec![0.0; self.parameters.len()]);
-        self.parameters.constrain(&point.to_vec(), &mut theta);
+        let (stage, theta) = (self.stage, self.parameters.constrained(point));
         let is_prior = self.prior.is_some_and(|prior| is_fault(prior.log_density(&theta)));
         let point = self.parameters.names().iter().cloned().zip(theta).collect();
         let (term, value) = match value {

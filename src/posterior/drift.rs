@@ -6,33 +6,22 @@
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 use serde::{Deserialize, Serialize};
 
+use super::tuning::*;
 use crate::Warning;
 use crate::diagnostics::ks_statistic;
 use crate::math::linalg::{product, rows};
-use crate::posterior::WARNING_KS;
-use crate::posterior::past_frames::PastFrames;
-use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
-use crate::proposal::frame::Frame;
 
-/// The draws that are enough to judge a frame or a shape.
-const SUBSAMPLE: usize = 2000;
-/// The mean KS distance of a sample from its own distribution, times the root of its size.
-const KS_PER_NOISE: f64 = 0.87;
-/// The KS distance per unit of a Hermite coefficient of the density.
-const KS_PER_SHAPE: f64 = 0.25;
-/// The multiples of its sampling variance that a squared change of each degree must exceed. Higher
-/// powers have heavier tails.
-const CLEAR_OF_NOISE: [f64; 4] = [10.0, 10.0, 14.0, 25.0];
-/// The largest Hermite coefficient of a shape that its moments describe.
-const NEAR_NORMAL: f64 = 0.15;
+use crate::drawing::Gaussian;
+use crate::posterior::past_errors::PastErrors;
+use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Drift {
-    pub(crate) frame: Frame,
+    pub(crate) gaussian: Gaussian,
     /// Monte Carlo error, weighted by `1 / ess`. It adds up in squares.
-    pub(crate) noise: PastFrames,
+    pub(crate) noise: PastErrors,
     /// The shape that smoothing changed. It may push the same way at every stage.
-    pub(crate) bias: PastFrames,
+    pub(crate) bias: PastErrors,
     pub(crate) regions: SmoothRegions,
     /// A digest of the imported draws that the sampler started from, if it did.
     pub(crate) import: Option<u64>,
@@ -44,10 +33,10 @@ fn thinned(points: ArrayView2<'_, f64>) -> ArrayView2<'_, f64> {
 }
 
 impl Drift {
-    pub(crate) fn new(frame: Frame, ess: f64) -> Self {
-        let empty = PastFrames::new(frame.dimension());
+    pub(crate) fn new(gaussian: Gaussian, ess: f64) -> Self {
+        let empty = PastErrors::new(gaussian.dimension());
         let mut drift = Self {
-            frame,
+            gaussian,
             noise: empty.clone(),
             bias: empty,
             regions: SmoothRegions::default(),
@@ -57,15 +46,15 @@ impl Drift {
         drift
     }
 
-    pub(crate) fn moved_to(&self, frame: Frame) -> Self {
-        let change = self.frame.in_terms_of(&frame);
+    pub(crate) fn moved_to(&self, gaussian: Gaussian) -> Self {
+        let change = self.gaussian.in_terms_of(&gaussian);
         let (noise, bias) = (self.noise.substitute(&change), self.bias.substitute(&change));
-        Self { frame, noise, bias, regions: self.regions.clone(), import: self.import }
+        Self { gaussian, noise, bias, regions: self.regions.clone(), import: self.import }
     }
 
-    /// Records the region of a batch that was seen in this frame.
+    /// Records the region of a batch that was seen in this Gaussian.
     pub(crate) fn within(&self, region: Option<SmoothRegion>) -> Self {
-        Self { regions: self.regions.with(region, &self.frame), ..self.clone() }
+        Self { regions: self.regions.with(region, &self.gaussian), ..self.clone() }
     }
 
     /// Records how the proposals differ in shape from the draws that they replace.
@@ -105,10 +94,10 @@ impl Drift {
     }
 
     /// The means of the orthonormal Hermite polynomials of degree 1 to 4 (rows), along each
-    /// coordinate and each axis of the frame (columns).
+    /// coordinate and each axis of the Gaussian (columns).
     fn shape(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
-        let z = self.frame.whiten(points);
-        let marginals = product(z.view(), self.frame.marginal_directions().t());
+        let z = self.gaussian.whiten(points);
+        let marginals = product(z.view(), self.gaussian.marginal_directions().t());
         let mut powers = vec![[0.0; 4]; 2 * z.ncols()];
         for (table, powers) in [&z, &marginals].into_iter().zip(powers.chunks_mut(z.ncols())) {
             for row in rows(table) {
@@ -134,11 +123,11 @@ impl Drift {
         })
     }
 
-    /// Moves on to a stage's new draws. Draws too depleted to have a frame keep the old one.
+    /// Moves on to a stage's new draws. Draws too depleted to have a Gaussian keep the old one.
     pub(crate) fn after_sampling(self, points: &Array2<f64>, ess: f64) -> Self {
-        let frame = Frame::of_points(thinned(points.view()))
+        let gaussian = Gaussian::of_points(thinned(points.view()))
             .filter(|_| ess > 2.0 * points.ncols().min(10) as f64);
-        let mut next = frame.map(|frame| self.moved_to(frame)).unwrap_or(self);
+        let mut next = gaussian.map(|gaussian| self.moved_to(gaussian)).unwrap_or(self);
         next.noise.add(1.0 / ess);
         next
     }
@@ -150,13 +139,13 @@ impl Drift {
     }
 
     fn bias_ks(&self) -> f64 {
-        let dimension = self.frame.dimension() as f64;
+        let dimension = self.gaussian.dimension() as f64;
         let leverage = 1.0 + self.bias.squared_travel() / dimension.sqrt();
         KS_PER_SHAPE * (self.bias.weight * self.bias.remaining()).sqrt() * leverage
     }
 
     pub(crate) fn estimated_ks(&self) -> f64 {
-        let outside = self.regions.share_outside(&self.frame);
+        let outside = self.regions.share_outside(&self.gaussian);
         self.noise_ks().hypot(self.bias_ks()).min(1.0).max(outside)
     }
 
@@ -165,7 +154,7 @@ impl Drift {
     }
 
     pub(crate) fn warning(&self) -> Option<Warning> {
-        if let Some(warning) = self.regions.warning(&self.frame) {
+        if let Some(warning) = self.regions.warning(&self.gaussian) {
             return Some(warning);
         }
         let (estimated_ks, distance) = (self.estimated_ks(), self.travel());

@@ -4,10 +4,8 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::data::DataTerm;
+use super::tuning::FINGERPRINT_TOLERANCE;
 use crate::Result;
-
-/// Well above the rounding of other batch sizes or CPUs, and below one row in a hundred million.
-const TOLERANCE: f64 = 1e-9;
 
 /// The total log-likelihood at a few fixed points. It does not depend on how the rows are batched
 /// or ordered, and changes with any row that matters to the posterior.
@@ -42,7 +40,7 @@ impl Fingerprint {
     pub(crate) fn difference(&self, seen: &Self) -> Option<String> {
         let differs = |(taken, found): &(&f64, &f64)| {
             taken.is_finite() != found.is_finite()
-                || (*taken - *found).abs() > TOLERANCE * self.size
+                || (*taken - *found).abs() > FINGERPRINT_TOLERANCE * self.size
         };
         let (taken, found) = self.sums.iter().zip(&seen.sums).find(differs)?;
         Some(format!("their log-likelihood at a fixed point is {found} in place of {taken}"))

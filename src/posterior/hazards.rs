@@ -2,18 +2,10 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
 
+use super::tuning::{FORBIDDEN_REACH, PATH_STEPS, RAY_STOPS, UNDERFLOW_DROP, VALLEY_DEPTH};
 use crate::Result;
+use crate::drawing::{Gaussian, Target, forbidden};
 use crate::math::simd::maximum;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Target, forbidden};
-
-/// How far below both of its ends, in nats, a path must dip to separate two modes.
-const VALLEY_DEPTH: f64 = 3.0;
-const PATH_STEPS: usize = 8;
-/// How far out forbidden regions are looked for, in sds. No draw lands beyond.
-const FORBIDDEN_REACH: f64 = 6.0;
-/// A density that is this far below its centre before it vanishes has merely underflowed.
-const UNDERFLOW_DROP: f64 = 60.0;
 
 /// Whether the straight path from `centre` to any row of `others` crosses a valley. That cannot
 /// happen on a log-concave density.
@@ -36,33 +28,34 @@ pub(crate) fn has_valley(
     Ok(values.chunks(stops).any(dips))
 }
 
-/// Whether the density ends abruptly within reach of the frame, given any points where it is
+/// Whether the density ends abruptly within reach of the Gaussian, given any points where it is
 /// already `known` to be zero.
 pub(crate) fn has_forbidden_region(
     target: &dyn Target,
-    frame: &Frame,
+    gaussian: &Gaussian,
     known: Option<Array2<f64>>,
 ) -> Result<bool> {
-    const STOPS: usize = 64;
-    let outwards = frame.marginal_directions() * FORBIDDEN_REACH;
-    let probes = frame.points(concatenate![Axis(0), outwards, -&outwards].view());
-    let beyond = forbidden(&probes, &target.probe(probes.view())?.to_vec());
-    let beyond = known
-        .filter(|known| !known.is_empty())
-        .into_iter()
-        .fold(beyond, |beyond, known| concatenate![Axis(0), known, beyond]);
+    let outwards = gaussian.marginal_directions() * FORBIDDEN_REACH;
+    let probes = gaussian.points(concatenate![Axis(0), outwards, -&outwards].view());
+    let mut beyond = forbidden(&probes, &target.probe(probes.view())?.to_vec());
+    if let Some(known) = known.filter(|known| !known.is_empty()) {
+        beyond = concatenate![Axis(0), known, beyond];
+    }
     if beyond.is_empty() {
         return Ok(false);
     }
-    let rays =
-        Array2::from_shape_fn((beyond.nrows().min(8) * STOPS, frame.dimension()), |(row, p)| {
-            frame.mean[p]
-                + (beyond[[row / STOPS, p]] - frame.mean[p]) * (row % STOPS) as f64 / STOPS as f64
-        });
+    let rays = Array2::from_shape_fn(
+        (beyond.nrows().min(8) * RAY_STOPS, gaussian.dimension()),
+        |(row, p)| {
+            gaussian.mean[p]
+                + (beyond[[row / RAY_STOPS, p]] - gaussian.mean[p]) * (row % RAY_STOPS) as f64
+                    / RAY_STOPS as f64
+        },
+    );
     let values = target.probe(rays.view())?.to_vec();
     let is_abrupt = |ray: &[f64]| {
         let last = ray.iter().take_while(|value| value.is_finite()).last();
         last.is_none_or(|last| *last > maximum(ray) - UNDERFLOW_DROP)
     };
-    Ok(values.chunks(STOPS).any(is_abrupt))
+    Ok(values.chunks(RAY_STOPS).any(is_abrupt))
 }

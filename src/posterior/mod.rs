@@ -10,11 +10,12 @@ pub(crate) mod fingerprint;
 pub(crate) mod hazards;
 pub(crate) mod kept_rows;
 pub(crate) mod particles;
-pub(crate) mod past_frames;
+pub(crate) mod past_errors;
 pub(crate) mod polynomial;
 pub(crate) mod report;
 pub(crate) mod smooth_region;
 pub(crate) mod state;
+pub(crate) mod tuning;
 pub(crate) mod unit_terms;
 
 use std::fmt::Debug;
@@ -25,27 +26,24 @@ use ndarray::{ArcArray2, Array2};
 use serde::{Deserialize, Serialize};
 
 use self::data::DataTerm;
+use self::density::Density;
 use self::drift::Drift;
 use self::kept_rows::{KeptRows, Stream};
 use self::polynomial::LogDensity;
 use self::report::StageReport;
 use self::state::{History, Refined};
 use self::unit_terms::UnitTerms;
-use crate::proposal::Proposal;
-use crate::proposal::frame::Frame;
-use crate::{Parameters, Prior, Result, Warning};
-
-/// An estimated mean KS distance from the exact posterior of this much raises a warning. It is
-/// three times what 10,000 perfect draws score.
-pub(crate) const WARNING_KS: f64 = 0.03;
+use crate::cancellation::{UNWATCHED, Watch};
+use crate::drawing::Gaussian;
+use crate::{Parameters, Prior, ProcessGroup, Proposal, Result, Warning};
 
 /// A posterior on the unconstrained scale, in some form that can take another batch.
 pub(crate) trait Posterior: Debug + Send + Sync + UnwindSafe + RefUnwindSafe {
-    /// The posterior after `batch`. Writes the stage's own figures into `report`.
+    /// The posterior after `batch`. Writes the stage's figures into `report`.
     fn update(
         &self,
         context: &Context<'_>,
-        batch: &dyn DataTerm,
+        batch: &Density<'_>,
         report: &mut StageReport,
     ) -> Result<Step>;
 
@@ -72,7 +70,7 @@ pub(crate) trait Posterior: Debug + Send + Sync + UnwindSafe + RefUnwindSafe {
     }
 
     /// Its rough centre and spread, at no cost; `None` before any data.
-    fn frame(&self) -> Option<Frame>;
+    fn gaussian(&self) -> Option<Gaussian>;
 
     /// What has to be stored, or sent to another process, to make it again.
     fn snapshot(&self) -> Snapshot;
@@ -93,6 +91,29 @@ pub(crate) struct Context<'a> {
     /// In unconstrained coordinates.
     pub(crate) blocks: &'a [Vec<usize>],
     pub(crate) history: &'a History,
+    pub(crate) group: Option<&'a dyn ProcessGroup>,
+    pub(crate) watch: &'a Watch,
+}
+
+impl<'a> Context<'a> {
+    /// The log-likelihood of `data` at this stage; with a prior, the log-posterior.
+    pub(crate) fn density(
+        &self,
+        data: &'a dyn DataTerm,
+        prior: Option<&'a dyn Prior>,
+    ) -> Density<'a> {
+        Density::new(self.parameters, data, prior, self.history.stage, self.watch)
+    }
+
+    /// For calls that cannot report a cancellation, and so run to their end.
+    pub(crate) fn unwatched(&self) -> Self {
+        Self { watch: &UNWATCHED, ..*self }
+    }
+
+    /// For places where a process of a group must not stop alone: the others would wait for it.
+    pub(crate) fn watch_if_alone(&self) -> &'a Watch {
+        if self.group.is_some() { &UNWATCHED } else { self.watch }
+    }
 }
 
 /// What a stage hands on, with the lasting warnings that it raised; `None` if its batch held no

@@ -1,46 +1,28 @@
-//! Where the batches go on as they did at the points that a stage saw.
+//! The regions in which each batch's log-likelihood is a smooth continuation of what a stage saw.
 //!
 //! A stage sees a batch within about 3 sd of the posterior. A batch can be flat or quadratic there
 //! and still fall steeply further out, and no residual shows that. So each batch is also evaluated
-//! far out along each axis of the frame. Where it stops being the smooth continuation of its middle
+//! far out along each axis of the Gaussian. Where it stops being the smooth continuation of its middle
 //! part, the carried posterior knows nothing, and a posterior that goes there gets a warning.
 
 use ndarray::{Array1, Array2, ArrayView1};
 use serde::{Deserialize, Serialize};
 
-use super::WARNING_KS;
+use super::tuning::*;
+use crate::drawing::{Gaussian, Target};
 use crate::math::linalg::apply;
 use crate::math::scalar::normal_cdf;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
 use crate::{Result, Warning};
-
-/// The distances, in sds, at which a batch is evaluated on either side. The first [`INNER`] give
-/// its middle part. The others spread out fast, since a posterior seldom goes that far.
-const RADII: [f64; 9] = [1.0, 2.0, 3.0, 4.5, 8.0, 16.0, 64.0, 512.0, 16_384.0];
-const INNER: usize = 3;
-/// What a quartic misses of a smooth function grows with the 5th or 6th power of the distance. This
-/// power leaves a margin of about ten at the first outer radius, and more beyond.
-const SMOOTH_GROWTH: i32 = 8;
-/// A departure of fewer nats, over several sds, moves a posterior by under 0.05 sd.
-const NEGLIGIBLE_DEPARTURE: f64 = 0.1;
-/// The relative error of a log-likelihood that is a long sum. That much roughness may be hidden.
-const ROUNDING: f64 = 2e-15;
-/// A batch that a quartic misses by more than this in its middle part hides nothing: the stage has
-/// seen that it is irregular, and the error estimate grows with travel.
-const VISIBLE_ROUGHNESS: f64 = 1e-3;
-/// The most regions that are kept, each of about P^2 numbers.
-pub(crate) const MAX_REGIONS: usize = 8;
 
 /// The regions of all the batches, as far as they have ends. Only their common part is known.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SmoothRegions(pub(crate) Vec<SmoothRegion>);
 
-/// The convex hull of one point on each half-axis of a frame. A log-concave batch that is flat at
+/// The convex hull of one point on each half-axis of a Gaussian. A log-concave batch that is flat at
 /// those points is flat in their hull, whichever way its edge lies.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SmoothRegion {
-    pub(crate) frame: Frame,
+    pub(crate) gaussian: Gaussian,
     /// For each axis, one over how far the region reaches up it and down it; 0 if it has no end.
     pub(crate) inverse_reaches: Vec<[f64; 2]>,
 }
@@ -57,19 +39,20 @@ fn inverse_reaches(centre: f64, sides: &[[f64; 2]]) -> [f64; 2] {
         let quartic = centre + t * between(odd(0), odd(2)) + t * t * between(even(0), even(2));
         (sides[k][side] - quartic).abs()
     };
-    let size = sides[..INNER].iter().flatten().fold(centre.abs(), |size, x| size.max(x.abs()));
+    let size =
+        sides[..INNER_RADII].iter().flatten().fold(centre.abs(), |size, x| size.max(x.abs()));
     if !size.is_finite() {
         // The stage sees a forbidden region this near by itself.
         return [0.0; 2];
     }
-    let roughness = departure(1, 0).max(departure(1, 1)).max(ROUNDING * size);
+    let roughness = departure(1, 0).max(departure(1, 1)).max(RELATIVE_ROUNDING * size);
     if roughness > VISIBLE_ROUGHNESS {
         return [0.0; 2];
     }
     let allowed =
         |radius: f64| NEGLIGIBLE_DEPARTURE + roughness * (radius / RADII[1]).powi(SMOOTH_GROWTH);
     [0, 1].map(|side| {
-        let first = (INNER..RADII.len()).find(|&k| departure(k, side) > allowed(RADII[k]));
+        let first = (INNER_RADII..RADII.len()).find(|&k| departure(k, side) > allowed(RADII[k]));
         first.map_or(0.0, |k| 1.0 / RADII[k - 1])
     })
 }
@@ -80,27 +63,27 @@ impl SmoothRegion {
         2 * RADII.len() * dimension + 1
     }
 
-    /// The region of `term`, which a stage has seen around `frame`; `None` if it has no end.
-    pub(crate) fn of(term: &dyn Target, frame: &Frame) -> Result<Option<Self>> {
-        let (dimension, per_axis) = (frame.dimension(), 2 * RADII.len());
+    /// The region of `term`, which a stage has seen around `gaussian`; `None` if it has no end.
+    pub(crate) fn of(term: &dyn Target, gaussian: &Gaussian) -> Result<Option<Self>> {
+        let (dimension, per_axis) = (gaussian.dimension(), 2 * RADII.len());
         let points =
             Array2::from_shape_fn((Self::evaluations(dimension), dimension), |(row, p)| {
                 let offset = row.checked_sub(1).map_or(0.0, |row| {
                     let t = RADII[row % per_axis / 2] * [1.0, -1.0][row % 2];
-                    t * frame.factor[[p, row / per_axis]]
+                    t * gaussian.factor[[p, row / per_axis]]
                 });
-                frame.mean[p] + offset
+                gaussian.mean[p] + offset
             });
         let values = term.probe(points.view())?.to_vec();
         let lines = values[1..].as_chunks().0.chunks(RADII.len());
         let inverse_reaches: Vec<_> = lines.map(|line| inverse_reaches(values[0], line)).collect();
         let has_end = inverse_reaches.iter().flatten().any(|&inverse| inverse > 0.0);
-        Ok(has_end.then(|| Self { frame: frame.clone(), inverse_reaches }))
+        Ok(has_end.then(|| Self { gaussian: gaussian.clone(), inverse_reaches }))
     }
 
     /// The face of the region that `posterior` is nearest to.
-    fn nearest_face(&self, posterior: &Frame) -> Face {
-        let change = self.frame.in_terms_of(posterior);
+    fn nearest_face(&self, posterior: &Gaussian) -> Face {
+        let change = self.gaussian.in_terms_of(posterior);
         // On each axis, the end that the posterior comes closer to within 2 sd.
         let slope = |((row, z), [up, down]): ((ArrayView1<'_, f64>, &f64), &[f64; 2])| {
             let spread = 2.0 * row.dot(&row).sqrt();
@@ -115,7 +98,7 @@ impl SmoothRegion {
     }
 }
 
-/// A plane in a posterior's frame.
+/// A plane in a posterior's Gaussian.
 struct Face {
     /// Of unit length, and pointing out of the region.
     normal: Array1<f64>,
@@ -126,10 +109,11 @@ struct Face {
 impl SmoothRegions {
     /// These and `new`. When they are too many, the two whose faces are most nearly parallel say
     /// much the same, and the one further from `posterior` is dropped.
-    pub(crate) fn with(&self, new: Option<SmoothRegion>, posterior: &Frame) -> Self {
+    pub(crate) fn with(&self, new: Option<SmoothRegion>, posterior: &Gaussian) -> Self {
         let mut regions: Vec<_> = self.0.iter().cloned().chain(new).collect();
         if regions.len() > MAX_REGIONS {
-            let faces: Vec<_> = regions.iter().map(|own| own.nearest_face(posterior)).collect();
+            let faces: Vec<_> =
+                regions.iter().map(|region| region.nearest_face(posterior)).collect();
             let cosine = |&(a, b): &(usize, usize)| faces[a].normal.dot(&faces[b].normal);
             let pairs = (0..faces.len()).flat_map(|a| (0..a).map(move |b| (a, b)));
             let (a, b) = pairs.max_by(|x, y| cosine(x).total_cmp(&cosine(y))).unwrap_or_default();
@@ -138,20 +122,25 @@ impl SmoothRegions {
         Self(regions)
     }
 
-    /// The largest share of `posterior` that lies outside a region, and that region's frame.
-    fn worst(&self, posterior: &Frame) -> Option<(f64, &Frame)> {
-        let share = |own: &SmoothRegion| normal_cdf(-own.nearest_face(posterior).distance).min(1.0);
-        self.0.iter().map(|own| (share(own), &own.frame)).max_by(|a, b| a.0.total_cmp(&b.0))
+    /// The largest share of `posterior` that lies outside a region, and that region's Gaussian.
+    fn worst(&self, posterior: &Gaussian) -> Option<(f64, &Gaussian)> {
+        let share =
+            |region: &SmoothRegion| normal_cdf(-region.nearest_face(posterior).distance).min(1.0);
+        self.0
+            .iter()
+            .map(|region| (share(region), &region.gaussian))
+            .max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The share of `posterior` that lies outside. Nothing is known there, so it is also the KS
     /// distance to reckon with.
-    pub(crate) fn share_outside(&self, posterior: &Frame) -> f64 {
+    pub(crate) fn share_outside(&self, posterior: &Gaussian) -> f64 {
         self.worst(posterior).map_or(0.0, |worst| worst.0)
     }
 
-    pub(crate) fn warning(&self, posterior: &Frame) -> Option<Warning> {
-        let (estimated_ks, frame) = self.worst(posterior).filter(|worst| worst.0 >= WARNING_KS)?;
-        Some(Warning::TravelledFar { distance: frame.distance(&posterior.mean), estimated_ks })
+    pub(crate) fn warning(&self, posterior: &Gaussian) -> Option<Warning> {
+        let (estimated_ks, gaussian) =
+            self.worst(posterior).filter(|worst| worst.0 >= WARNING_KS)?;
+        Some(Warning::TravelledFar { distance: gaussian.distance(&posterior.mean), estimated_ks })
     }
 }

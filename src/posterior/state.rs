@@ -5,8 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::fingerprint::Fingerprint;
+use super::kept_rows::KeptRows;
 use super::{Drawn, Posterior, Snapshot};
-use crate::{Generator, Warning};
+use crate::{Error, Generator, Result, Warning};
 
 /// The draws that refining made, with all their warnings. They stand until the next batch.
 pub(crate) type Refined = Drawn;
@@ -52,6 +53,19 @@ impl History {
 }
 
 impl State {
+    /// The state of a sampler that keeps rows.
+    pub(crate) fn keeping(history: History, posterior: KeptRows) -> Self {
+        Self { history, posterior: Arc::new(posterior), refined: None }
+    }
+
+    /// The kept rows, or an error that names the `task` that needs them.
+    pub(crate) fn kept_rows(&self, task: &str) -> Result<&KeptRows> {
+        self.posterior.as_kept_rows().ok_or_else(|| {
+            let name = format!("a sampler that is to {task}");
+            Error::invalid_argument(name, "one that keeps none", "one that keeps rows")
+        })
+    }
+
     pub(crate) fn snapshot(&self) -> State<Snapshot> {
         let Self { history, posterior, refined } = self;
         State {

@@ -36,7 +36,9 @@ impl Prior for Independent {
     fn log_density(&self, theta: &[f64]) -> f64 {
         let parts = self.parts.iter();
         parts
-            .map(|(at, prior)| theta.get(at.clone()).map_or(f64::NAN, |own| prior.log_density(own)))
+            .map(|(at, prior)| {
+                theta.get(at.clone()).map_or(f64::NAN, |part| prior.log_density(part))
+            })
             .sum()
     }
 

@@ -3,14 +3,12 @@
 //! [`PolynomialSummary`] is the default. [`Multinomial`], [`DiagonalKde`] and [`RegularizedKde`]
 //! are the paper's. Implement [`Proposal`] to add another.
 
-pub(crate) mod frame;
 mod kernels;
 mod polynomial_summary;
-pub(crate) mod sampling;
-pub(crate) mod spread;
-pub(crate) mod target;
 mod traits;
 
+#[cfg(feature = "mpi")]
+pub(crate) use crate::drawing::target;
 pub use kernels::{Bandwidth, DiagonalKde, Multinomial, RegularizedKde};
 pub use polynomial_summary::PolynomialSummary;
 pub use traits::{Conditional, FittedProposal, Proposal};

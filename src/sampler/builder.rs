@@ -1,22 +1,16 @@
 //! Settings for a sampler, and the three ways to start one.
 
-use super::lockstep::in_step;
 use super::method::Method;
 use super::setup::Setup;
 use super::{RecursiveSampler, starting};
-use crate::blocks::coordinate_blocks;
+
+use super::tuning::DEFAULT_DRAWS;
 use crate::posterior::data::OneBatch;
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;
 use crate::{
-    BlockStructure, Blocks, Cancellation, Draws, Error, Likelihood, Prior, Proposal, Result,
-    StageReport,
+    BlockStructure, Blocks, Cancellation, Draws, Likelihood, Prior, Proposal, Result, StageReport,
 };
-
-const DEFAULT_DRAWS: usize = 10_000;
-/// The most draws times parameters: 1.6 GB for one copy.
-pub(super) const MAX_VALUES: usize = 200_000_000;
-pub(super) const MAX_DRAWS: usize = 10_000_000;
 
 /// Settings for a [`RecursiveSampler`], from [`RecursiveSampler::builder`]. They are checked when
 /// the sampler starts.
@@ -42,45 +36,27 @@ pub struct SamplerBuilder<L, P = PolynomialSummary, B = Blocks> {
     blocks: B,
     pub(crate) seed: Option<u64>,
     pub(crate) draws: Option<usize>,
-    pub(crate) cancellation: Cancellation,
+    pub(super) cancellation: Option<Cancellation>,
 }
 
 impl<L> SamplerBuilder<L> {
     pub(super) fn new(model: L) -> Self {
-        Self {
-            model,
-            proposal: PolynomialSummary::new(),
-            blocks: Blocks::joint(),
-            seed: None,
-            draws: None,
-            cancellation: Cancellation::new(),
-        }
+        let (proposal, blocks) = (PolynomialSummary::new(), Blocks::joint());
+        Self { model, proposal, blocks, seed: None, draws: None, cancellation: None }
     }
 }
 
 impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
     /// How the posterior is carried between stages; [`PolynomialSummary`] by default.
     pub fn proposal<Q: Proposal>(self, proposal: Q) -> SamplerBuilder<L, Q, B> {
-        SamplerBuilder {
-            model: self.model,
-            proposal,
-            blocks: self.blocks,
-            seed: self.seed,
-            draws: self.draws,
-            cancellation: self.cancellation,
-        }
+        let Self { model, blocks, seed, draws, cancellation, .. } = self;
+        SamplerBuilder { model, proposal, blocks, seed, draws, cancellation }
     }
 
     /// The blocks of the paper's update; joint by default.
     pub fn blocks<C: BlockStructure>(self, blocks: C) -> SamplerBuilder<L, P, C> {
-        SamplerBuilder {
-            model: self.model,
-            proposal: self.proposal,
-            blocks,
-            seed: self.seed,
-            draws: self.draws,
-            cancellation: self.cancellation,
-        }
+        let Self { model, proposal, seed, draws, cancellation, .. } = self;
+        SamplerBuilder { model, proposal, blocks, seed, draws, cancellation }
     }
 
     /// The seed; 0 by default. One seed gives the same bits for any number of threads and across a
@@ -97,9 +73,13 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
         self
     }
 
-    /// Lets another thread stop this sampler's work: its start, updates, refining and draws.
+    /// Lets another thread stop this sampler's work. Each call that computes and can fail then returns
+    /// [`Error::Cancelled`](crate::Error::Cancelled), and leaves the sampler as it was. Calls that
+    /// cannot fail, such as [`warnings`](RecursiveSampler::warnings), run to their end.
+    ///
+    /// In a [`ProcessGroup`](crate::ProcessGroup), one process's switch stops a stage on all.
     pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
-        self.cancellation = cancellation;
+        self.cancellation = Some(cancellation);
         self
     }
 
@@ -112,14 +92,10 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
     pub fn start(self, prior: &dyn Prior, batch: &L::Batch) -> Result<RecursiveSampler<L, P, B>> {
         let setup = self.setup(self.method())?;
         prior.check(&setup.parameters)?;
-        self.model.check(batch)?;
-        let rows = self.model.rows(batch).map(|rows| rows as u64);
-        let data = OneBatch { model: &self.model, batch };
         let (state, report) =
             setup.with_context(&self.model, &self.proposal, &self.history(), |context| {
-                in_step(self.model.process_group(), &setup, &data, |data| {
-                    starting::from_prior(&setup.method, context, prior, data, rows)
-                })
+                let batch = OneBatch::new(&self.model, batch, context.watch_if_alone())?;
+                starting::from_prior(&setup.method, context, prior, &batch)
             })?;
         Ok(self.finish(setup, state, Some(report)))
     }
@@ -148,22 +124,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
     }
 
     pub(crate) fn setup(&self, method: Method) -> Result<Setup> {
-        let parameters = self.model.parameters();
-        parameters.validate()?;
-        let (draws, most) = (self.history().draws, MAX_DRAWS.min(MAX_VALUES / parameters.len()));
-        let fewest = if method.fits_proposal() { parameters.dimension() + 1 } else { 1 };
-        if !(fewest..=most).contains(&draws) {
-            return Err(Error::invalid_argument(
-                "the number of draws",
-                draws,
-                format!("from {fewest} to {most}"),
-            ));
-        }
-        let blocks = coordinate_blocks(&self.blocks, &parameters)?;
-        Ok(Setup { parameters, blocks, method })
+        let (draws, cancellation) =
+            (self.draws.unwrap_or(DEFAULT_DRAWS), self.cancellation.clone());
+        Setup::new(self.model.parameters(), &self.blocks, method, draws, cancellation)
     }
 
-    pub(super) fn history(&self) -> History {
+    pub(crate) fn history(&self) -> History {
         History {
             seed: self.seed.unwrap_or(0),
             draws: self.draws.unwrap_or(DEFAULT_DRAWS),
@@ -182,13 +148,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
         state: State,
         report: Option<StageReport>,
     ) -> RecursiveSampler<L, P, B> {
-        RecursiveSampler {
-            model: self.model,
-            proposal: self.proposal,
-            blocks: self.blocks,
-            setup,
-            state,
-            report,
-        }
+        let Self { model, proposal, blocks, .. } = self;
+        RecursiveSampler { model, proposal, blocks, setup, state, report }
     }
 }

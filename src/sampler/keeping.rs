@@ -1,20 +1,17 @@
 //! Samplers that keep rows: how to build one, and what only they can do.
 
-use std::sync::Arc;
+use std::borrow::Borrow;
 
 use ndarray::ArrayView2;
 
 use super::method::Method;
-use super::setup::Setup;
-use super::{RecursiveSampler, SamplerBuilder};
-use crate::error::name_list;
-use crate::posterior::kept_rows::{
-    KeptRows, MIN_ROOM, OwnedPrior, Room, Stream, declared_moments, no_units,
-};
+use super::{RecursiveSampler, SamplerBuilder, merging};
+use crate::posterior::kept_rows::{KeptRows, OwnedPrior, Room, Stream, declared_moments};
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;
-use crate::warning::add_new_kinds;
-use crate::{BlockStructure, Blocks, Error, Likelihood, Prior, Proposal, Result};
+use crate::{
+    BlockStructure, Blocks, Cancellation, Likelihood, Prior, Proposal, RefineReport, Result,
+};
 
 /// Settings for a sampler that keeps rows, from [`SamplerBuilder::keep_rows`].
 ///
@@ -45,7 +42,7 @@ use crate::{BlockStructure, Blocks, Error, Likelihood, Prior, Proposal, Result};
 pub struct KeptRowsBuilder<L, P = PolynomialSummary, B = Blocks> {
     pub(crate) builder: SamplerBuilder<L, P, B>,
     prior: OwnedPrior,
-    room: Option<usize>,
+    room: Option<Room>,
 }
 
 impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
@@ -59,7 +56,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
 impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// The most units to keep, from 16 up. By default it is 150,000, or as many as fit in 128 MB.
     pub fn room(mut self, units: usize) -> Self {
-        self.room = Some(units);
+        self.room = Some(Room { units, values: usize::MAX });
         self
     }
 
@@ -75,6 +72,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
         self
     }
 
+    /// See [`SamplerBuilder::cancellation`].
+    pub fn cancellation(mut self, cancellation: Cancellation) -> Self {
+        self.builder = self.builder.cancellation(cancellation);
+        self
+    }
+
     /// Takes the first batch, which may be of any size, or empty. The posterior need not be proper
     /// until draws are asked for.
     ///
@@ -83,48 +86,22 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// up to the batch; its gradient is wrong; or as [`RecursiveSampler::update`].
     pub fn start(self, batch: &L::Batch) -> Result<RecursiveSampler<L, P, B>> {
         let setup = self.builder.setup(self.method()?)?;
-        let stream = Stream::new(self.chosen_room().unwrap_or(Room::DEFAULT));
+        let stream = Stream::new(self.room.unwrap_or(Room::DEFAULT));
         let history = History { stage: 0, ..self.builder.history() };
-        let posterior = Arc::new(KeptRows::new(self.prior, stream));
-        let mut sampler =
-            self.builder.finish(setup, State { history, posterior, refined: None }, None);
+        let state = State::keeping(history, KeptRows::new(self.prior, stream));
+        let mut sampler = self.builder.finish(setup, state, None);
         sampler.update(batch)?;
         Ok(sampler)
     }
 
-    fn chosen_room(&self) -> Option<Room> {
-        self.room.map(|units| Room { units, values: usize::MAX })
-    }
-
     pub(crate) fn method(&self) -> Result<Method> {
         let model = &self.builder.model;
-        if model.as_units().is_none() || model.process_group().is_some() {
-            return Err(no_units());
-        }
-        if let Some(room) = self.room.filter(|&room| room < MIN_ROOM) {
-            return Err(Error::invalid_argument("the room", room, format!("at least {MIN_ROOM}")));
-        }
-        let parameters = model.parameters();
-        parameters.validate()?;
-        self.prior.get().check(&parameters)?;
-        Ok(Method::KeptRows { prior: self.prior.clone(), room: self.chosen_room() })
+        let has_units = model.as_units().is_some() && model.process_group().is_none();
+        Method::kept_rows(model.parameters(), has_units, &self.prior, self.room)
     }
-}
-
-/// Whether two [signatures](KeptRows::model_signature) are of one model. Its numerical integrals may
-/// differ a little between builds.
-pub(crate) fn is_same_model(first: f64, second: f64) -> bool {
-    first == second || (first - second).abs() <= 1e-5 * (1.0 + first.abs())
 }
 
 impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
-    fn kept_rows(&self, task: &str) -> Result<&KeptRows> {
-        self.state.posterior.as_kept_rows().ok_or_else(|| {
-            let name = format!("a sampler that is to {task}");
-            Error::invalid_argument(name, "one that keeps none", "one that keeps rows")
-        })
-    }
-
     /// How far thinning may have moved the posterior: the standard error of the worst parameter's
     /// location, in posterior sds. It is 0 while every unit is kept, and from 0.1 it raises
     /// [`Warning::ThinningError`](crate::Warning::ThinningError). `None` if the sampler keeps no rows.
@@ -132,7 +109,36 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// It is measured at the [draws](Self::draws), so this makes them.
     pub fn measured_error(&self) -> Option<f64> {
         let kept = self.state.posterior.as_kept_rows()?;
-        Some(self.with_context(|context| kept.measured_error(context)))
+        let error = self.with_context(|context| kept.measured_error(&context.unwatched()));
+        Some(error.unwrap_or(f64::INFINITY))
+    }
+
+    /// [`measured_error`](Self::measured_error) that can be cancelled. If the draws that it needs
+    /// cannot be made, it returns the error, not infinity.
+    ///
+    /// # Errors
+    /// As [`draws`](Self::draws).
+    pub fn try_measured_error(&self) -> Result<Option<f64>> {
+        let kept = self.state.posterior.as_kept_rows();
+        self.with_context(|context| {
+            context.watch.guard(|| kept.map(|kept| kept.measured_error(context)).transpose())
+        })
+    }
+
+    /// [`refine`](Self::refine) under the prior that the sampler owns.
+    ///
+    /// # Errors
+    /// If the sampler does not keep rows, and as [`refine`](Self::refine).
+    pub fn refine_kept_rows<I, T>(
+        &mut self,
+        open: impl FnMut() -> Result<I>,
+    ) -> Result<RefineReport>
+    where
+        I: IntoIterator<Item = Result<T>>,
+        T: Borrow<L::Batch>,
+    {
+        let prior = self.state.kept_rows("be refined without a prior")?.prior.clone();
+        self.refine(prior.get(), open)
     }
 
     /// The units of the data that the sampler holds; 0 if it holds sufficient statistics instead.
@@ -152,33 +158,10 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         &mut self,
         other: &RecursiveSampler<M, Q, C>,
     ) -> Result<()> {
-        let (own, theirs) = (self.kept_rows("merge")?, other.kept_rows("merge")?);
-        let (parameters, given) = (&self.setup.parameters, &other.setup.parameters);
-        if parameters != given {
-            let requirement = format!("{}, with the same supports", name_list(parameters.names()));
-            return Err(Error::invalid_argument(
-                "the other sampler's parameters",
-                name_list(given.names()),
-                requirement,
-            ));
-        }
-        let expected = other.with_context(|context| theirs.model_signature(context))?;
-        let found = self.with_context(|context| theirs.model_signature(context))?;
-        if !is_same_model(expected, found) {
-            let requirement = format!("{found}, as under this sampler's model");
-            return Err(Error::invalid_argument(
-                "the log-likelihood of the other sampler's first units",
-                expected,
-                requirement,
-            ));
-        }
-        let (merged, warnings) = self.with_context(|context| own.merged(context, theirs))?;
-        let (history, more) = (&mut self.state.history, &other.state.history);
-        history.stage += more.stage;
-        history.batches += more.batches;
-        history.rows = history.rows.zip(more.rows).map(|(own, more)| own + more);
-        add_new_kinds(&mut history.warnings, more.warnings.iter().cloned().chain(warnings));
-        self.state.posterior = Arc::new(merged);
+        self.state = self.with_context(|ours| {
+            other
+                .with_context(|theirs| merging::merged((ours, &self.state), (theirs, &other.state)))
+        })?;
         Ok(())
     }
 
@@ -194,19 +177,15 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     where
         Self: Clone,
     {
-        let kept = self.kept_rows("make a new pass")?;
-        let posterior = Arc::new(self.with_context(|context| kept.for_further_pass(context))?);
+        let kept = self.state.kept_rows("make a new pass")?;
+        let posterior = self.with_context(|context| kept.for_further_pass(context))?;
         let history = History { stage: 0, batches: 0, rows: Some(0), ..self.state.history.clone() };
-        Ok(Self {
-            state: State { history, posterior, refined: None },
-            report: None,
-            ..self.clone()
-        })
+        Ok(Self { state: State::keeping(history, posterior), report: None, ..self.clone() })
     }
 
     /// The rough centre and sds on the declared scale, under any method. They cost no draws.
     pub(crate) fn approximation(&self) -> Option<(Vec<f64>, Vec<f64>)> {
-        Some(declared_moments(&self.setup.parameters, &self.state.posterior.frame()?))
+        Some(declared_moments(&self.setup.parameters, &self.state.posterior.gaussian()?))
     }
 
     /// Whether any unit has been thinned out.
@@ -222,8 +201,10 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// Puts another prior in place. The next batch's score is then not to be relied on.
     pub(crate) fn set_prior(&mut self, prior: impl Prior + Send + 'static) -> Result<()> {
         prior.check(&self.setup.parameters)?;
-        let (prior, stream) = (OwnedPrior::new(prior), &self.kept_rows("change its prior")?.stream);
-        self.state.posterior = Arc::new(KeptRows::new(prior.clone(), stream.clone()));
+        let (prior, stream) =
+            (OwnedPrior::new(prior), &self.state.kept_rows("change its prior")?.stream);
+        let posterior = KeptRows::new(prior.clone(), stream.clone());
+        self.state = State::keeping(self.state.history.clone(), posterior);
         self.setup.method = Method::KeptRows { prior, room: None };
         Ok(())
     }
@@ -241,21 +222,19 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     where
         P: Clone,
     {
-        let (kept, history) = (self.kept_rows("change its model")?, self.state.history.clone());
-        let builder = RecursiveSampler::builder(model).proposal(self.proposal.clone());
+        let (kept, history) =
+            (self.state.kept_rows("change its model")?, self.state.history.clone());
+        let mut builder = RecursiveSampler::builder(model).proposal(self.proposal.clone());
+        builder.cancellation = self.setup.cancellation.clone();
         let settings = builder.draws(history.draws).keep_rows(prior);
-        let setup: Setup = settings.builder.setup(settings.method()?)?;
+        let (setup, old) = (settings.builder.setup(settings.method()?)?, &self.setup.parameters);
+        let KeptRowsBuilder { builder, prior, .. } = settings;
         let posterior =
-            setup.with_context(&settings.builder.model, &self.proposal, &history, |context| {
-                kept.remodelled(
-                    &self.setup.parameters,
-                    context,
-                    settings.prior.clone(),
-                    old_from_new,
-                    map_record,
-                )
+            setup.with_context(&builder.model, &self.proposal, &history, |context| {
+                context
+                    .watch
+                    .guard(|| kept.remodelled(old, context, prior, old_from_new, map_record))
             })?;
-        let state = State { history, posterior: Arc::new(posterior) as _, refined: None };
-        Ok(settings.builder.finish(setup, state, self.report.clone()))
+        Ok(builder.finish(setup, State::keeping(history, posterior), self.report.clone()))
     }
 }

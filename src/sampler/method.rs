@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::posterior::kept_rows::{KeptRows, OwnedPrior, Room};
-use crate::posterior::particles::{Particles, Unsummarised};
+use crate::posterior::drift::Drift;
+use crate::posterior::kept_rows::{KeptRows, MIN_ROOM, OwnedPrior, Room, no_units};
+use crate::posterior::particles::Particles;
 use crate::posterior::polynomial::{Designs, Summary};
 use crate::posterior::state::State;
 use crate::posterior::{Posterior, Snapshot};
-use crate::{CheckpointError, Draws, Parameters, Proposal, Result};
+use crate::{CheckpointError, Draws, Error, Parameters, Proposal, Result};
 
 pub(crate) const KEPT_ROWS: &str = "kept rows";
 
@@ -27,6 +28,24 @@ impl Method {
     pub(super) fn of(proposal: &dyn Proposal) -> Self {
         let settings = proposal.as_polynomial().cloned();
         settings.map_or(Self::Particles, |settings| Self::Polynomial(Designs::new(settings)))
+    }
+
+    /// Checks the settings of kept rows. `has_units` says whether the model can keep any.
+    pub(super) fn kept_rows(
+        parameters: Parameters,
+        has_units: bool,
+        prior: &OwnedPrior,
+        room: Option<Room>,
+    ) -> Result<Self> {
+        if !has_units {
+            return Err(no_units());
+        }
+        if let Some(Room { units, .. }) = room.filter(|room| room.units < MIN_ROOM) {
+            return Err(Error::invalid_argument("the room", units, format!("at least {MIN_ROOM}")));
+        }
+        parameters.validate()?;
+        prior.get().check(&parameters)?;
+        Ok(Self::KeptRows { prior: prior.clone(), room })
     }
 
     /// What a checkpoint calls it.
@@ -50,11 +69,8 @@ impl Method {
         matches!(self, Self::Particles)
     }
 
-    pub(super) fn carrying(&self, particles: Particles) -> Arc<dyn Posterior> {
-        match self.designs() {
-            Some(designs) => Arc::new(Unsummarised { designs: designs.clone(), particles }),
-            None => Arc::new(particles),
-        }
+    pub(super) fn carrying(&self, draws: Draws, drift: Drift) -> Arc<dyn Posterior> {
+        Arc::new(Particles { draws, drift, designs: self.designs().cloned() })
     }
 
     pub(crate) fn restore(&self, parameters: &Parameters, state: State<Snapshot>) -> Result<State> {
@@ -65,8 +81,7 @@ impl Method {
                 Arc::new(KeptRows::new(prior.clone(), *stream))
             }
             (Self::Particles | Self::Polynomial(_), Snapshot::Particles(points, drift)) => {
-                let draws = Draws::new(parameters.coordinate_names(), points)?;
-                self.carrying(Particles { draws, drift })
+                self.carrying(Draws::new(parameters.coordinate_names(), points)?, drift)
             }
             (Self::Polynomial(designs), Snapshot::Summary(density, drift)) => {
                 Arc::new(Summary::new(designs, *density, drift))

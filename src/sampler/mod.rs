@@ -5,16 +5,19 @@
 
 mod builder;
 mod first_stage;
-pub(crate) mod keeping;
+mod keeping;
 mod lockstep;
+mod merging;
 pub(crate) mod method;
 mod observer;
 mod recursive;
 pub(crate) mod setup;
 mod stages;
 mod starting;
+mod tuning;
 
 pub use builder::SamplerBuilder;
 pub use keeping::KeptRowsBuilder;
+pub(crate) use merging::is_same_model;
 pub use observer::Observer;
 pub use recursive::RecursiveSampler;

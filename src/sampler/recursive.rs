@@ -1,18 +1,16 @@
 //! The sampler that users hold.
 
 use std::borrow::Borrow;
-use std::cell::{Cell, RefCell};
 
-use super::lockstep::in_step;
 use super::setup::Setup;
 use super::{Observer, SamplerBuilder, stages};
 use crate::posterior::Context;
-use crate::posterior::data::{AllBatches, OneBatch};
+use crate::posterior::data::OneBatch;
 use crate::posterior::state::State;
 use crate::proposal::PolynomialSummary;
 use crate::{
-    BlockStructure, Blocks, Draws, Likelihood, Prior, Proposal, RefineReport, Result, StageReport,
-    Warning,
+    BlockStructure, Blocks, Draws, Error, Likelihood, Prior, Proposal, RefineReport, Result,
+    StageReport, Warning,
 };
 
 /// A posterior that is updated one batch at a time.
@@ -69,23 +67,11 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// If the model refuses the batch; its log-likelihood is NaN, plus infinity, or minus infinity
     /// everywhere; or the proposal cannot be fitted. The sampler can still take the next batch.
     pub fn update(&mut self, batch: &L::Batch) -> Result<StageReport> {
-        self.model.check(batch)?;
-        let rows = self.model.rows(batch).map(|rows| rows as u64);
-        let report = if rows == Some(0) {
-            stages::unchanged(&self.state, StageReport { rows, ..StageReport::default() })
-        } else {
-            let data = OneBatch { model: &self.model, batch };
-            let (state, report) = self.with_context(|context| {
-                in_step(self.model.process_group(), &self.setup, &data, |data| {
-                    stages::update(context, &self.state, data, rows)
-                })
-            })?;
-            self.state = state;
-            report
-        };
-        let history = &mut self.state.history;
-        history.batches += 1;
-        history.rows = history.rows.zip(rows).map(|(before, rows)| before + rows);
+        let (state, report) = self.with_context(|context| {
+            let batch = OneBatch::new(&self.model, batch, context.watch_if_alone())?;
+            stages::update(context, &self.setup.method, &self.state, &batch)
+        })?;
+        self.state = state;
         Ok(self.report.insert(report).clone())
     }
 
@@ -93,15 +79,25 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// stops the run, the remaining batches are unread, and another call can continue with them.
     ///
     /// # Errors
-    /// The first error from `batches` or from an update. The batches before it stay taken.
+    /// The first error from `batches` or from an update. The batches before it stay taken, but
+    /// [`Error::Cancelled`] undoes the whole call.
     pub fn run<T: Borrow<L::Batch>>(
         &mut self,
         batches: impl IntoIterator<Item = Result<T>>,
         observer: &mut impl Observer,
     ) -> Result<()> {
+        let before =
+            self.setup.cancellation.as_ref().map(|_| (self.state.clone(), self.report.clone()));
         for batch in batches {
-            if observer.on_stage(&self.update(batch?.borrow())?).is_break() {
-                break;
+            match batch.and_then(|batch| self.update(batch.borrow())) {
+                Ok(report) if observer.on_stage(&report).is_break() => break,
+                Ok(_) => {}
+                Err(error) => {
+                    if let (Error::Cancelled, Some(before)) = (&error, before) {
+                        (self.state, self.report) = before;
+                    }
+                    return Err(error);
+                }
             }
         }
         Ok(())
@@ -115,36 +111,37 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// The result is the posterior under `prior`, even if the sampler started with another.
     ///
     /// With kept rows, one or two passes remove nearly all the [measured
-    /// error](Self::measured_error), and `prior` must be the sampler's own.
+    /// error](Self::measured_error), and `prior` must be the one that the sampler has;
+    /// [`refine_kept_rows`](Self::refine_kept_rows) needs none.
     ///
     /// # Errors
-    /// [`Error::DataChanged`](crate::Error::DataChanged) if a pass yields other data than the sampler has taken;
-    /// [`Error::StartedFromDraws`](crate::Error::StartedFromDraws); and any error from the source, the model or the prior.
+    /// [`Error::DataChanged`] if a pass yields other data than the sampler has taken;
+    /// [`Error::StartedFromDraws`]; and any error from the source, the model or the prior.
     pub fn refine<I, T>(
         &mut self,
         prior: &dyn Prior,
-        open: impl FnMut() -> Result<I>,
+        mut open: impl FnMut() -> Result<I>,
     ) -> Result<RefineReport>
     where
         I: IntoIterator<Item = Result<T>>,
         T: Borrow<L::Batch>,
     {
-        prior.check(&self.setup.parameters)?;
-        let data = AllBatches {
-            model: &self.model,
-            open: RefCell::new(open),
-            expected: self.state.history.fingerprint.as_ref(),
-            expected_rows: self.state.history.rows,
-            passes: Cell::new(0),
-        };
         let (state, report) = self.with_context(|context| {
-            in_step(self.model.process_group(), &self.setup, &data, |data| {
-                stages::refine(context, &self.state, prior, data)
+            stages::refine(context, &self.setup.method, &self.state, prior, &mut |visit| {
+                for batch in open()? {
+                    if !visit(&OneBatch::new(
+                        &self.model,
+                        batch?.borrow(),
+                        context.watch_if_alone(),
+                    )?)? {
+                        return Ok(false);
+                    }
+                }
+                Ok(true)
             })
         })?;
-        let passes = data.passes.get();
         self.state = state;
-        Ok(RefineReport { passes, ..report })
+        Ok(report)
     }
 
     /// Draws from the posterior, with its warnings. Asking twice gives the same draws, and does not
@@ -162,7 +159,16 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// Some show only in making draws, so this makes them, and keeps them for [`draws`](Self::draws).
     /// After each of many small batches, read [`StageReport::warnings`] instead.
     pub fn warnings(&self) -> Vec<Warning> {
-        self.with_context(|context| stages::warnings(context, &self.state))
+        self.with_context(|context| stages::warnings(&context.unwatched(), &self.state))
+    }
+
+    /// [`warnings`](Self::warnings) that can be cancelled. If no draws can be made, it returns
+    /// the error, not [`Warning::InexactDraws`].
+    ///
+    /// # Errors
+    /// As [`draws`](Self::draws).
+    pub fn try_warnings(&self) -> Result<Vec<Warning>> {
+        self.with_context(|context| stages::try_warnings(context, &self.state))
     }
 
     /// The log marginal likelihood of all batches so far: the sum of their log predictive scores.
@@ -172,7 +178,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// With kept rows it is the integral of the density that the draws come from, so this makes
     /// them; the scores add up to an approximation of it.
     pub fn log_evidence(&self) -> Option<f64> {
-        self.with_context(|context| self.state.posterior.log_evidence(context))
+        self.with_context(|context| self.state.posterior.log_evidence(&context.unwatched()))
     }
 
     /// The number of batches taken, the first and any empty ones included.

@@ -1,13 +1,35 @@
 //! What every stage has in common, whatever carries the posterior.
 
-use crate::posterior::data::DataTerm;
+use std::cell::{Cell, RefCell};
+
+use super::lockstep::in_step;
+use super::method::Method;
+use crate::posterior::data::{AllBatches, DataTerm, OneBatch, Reader};
 use crate::posterior::state::{History, State};
-use crate::posterior::{Assessment, Context, Refinement, chained};
+use crate::posterior::{Assessment, Context, Drawn, Refinement, chained};
 use crate::warning::add_new_kinds;
 use crate::{Draws, Prior, RefineReport, Result, StageReport, Warning};
 
-/// The state after one more batch. The caller counts its rows.
+/// The state after one more batch.
 pub(super) fn update(
+    context: &Context<'_>,
+    method: &Method,
+    state: &State,
+    batch: &OneBatch<'_>,
+) -> Result<(State, StageReport)> {
+    let rows = batch.rows;
+    let (mut state, report) = if rows == Some(0) {
+        context.watch_if_alone().check()?;
+        (state.clone(), unchanged(state, StageReport { rows, ..StageReport::default() }))
+    } else {
+        in_step(context, method, batch, &|data| next_stage(context, state, data, rows))?
+    };
+    state.history.batches += 1;
+    state.history.rows = state.history.rows.zip(rows).map(|(before, rows)| before + rows);
+    Ok((state, report))
+}
+
+fn next_stage(
     context: &Context<'_>,
     state: &State,
     data: &dyn DataTerm,
@@ -17,7 +39,7 @@ pub(super) fn update(
     history.stage += 1;
     let mut report = StageReport { rows, ..StageReport::default() };
     let context = Context { history: &history, ..*context };
-    let step = state.posterior.update(&context, data, &mut report)?;
+    let step = state.posterior.update(&context, &context.density(data, None), &mut report)?;
     history.fingerprint =
         history.fingerprint.map(|fingerprint| fingerprint.plus(data)).transpose()?;
     let Some((posterior, warnings)) = step else {
@@ -33,18 +55,23 @@ pub(super) fn update(
     Ok((state, report))
 }
 
-/// The report's `passes` is left for the caller, who owns the source.
 pub(super) fn refine(
     context: &Context<'_>,
+    method: &Method,
     state: &State,
     prior: &dyn Prior,
-    data: &dyn DataTerm,
+    read: &mut Reader<'_>,
 ) -> Result<(State, RefineReport)> {
-    let Refinement { posterior, history, refined, pareto_k } =
-        state.posterior.refine(context, prior, data)?;
-    let state = State { history, posterior, refined };
-    let warnings = warnings(&Context { history: &state.history, ..*context }, &state);
-    Ok((state, RefineReport { passes: 0, pareto_k, warnings }))
+    prior.check(context.parameters)?;
+    let all = AllBatches { read: RefCell::new(read), taken: &state.history, passes: Cell::new(0) };
+    let (state, report) = in_step(context, method, &all, &|data| {
+        let Refinement { posterior, history, refined, pareto_k } =
+            state.posterior.refine(context, prior, data)?;
+        let state = State { history, posterior, refined };
+        let warnings = warnings(&Context { history: &state.history, ..*context }, &state);
+        Ok((state, RefineReport { passes: 0, pareto_k, warnings }))
+    })?;
+    Ok((state, RefineReport { passes: all.passes.get(), ..report }))
 }
 
 /// The lasting warnings and the `current` ones, or else those of the refined draws.
@@ -57,9 +84,13 @@ fn with_lasting(state: &State, current: Vec<Warning>) -> Vec<Warning> {
     warnings
 }
 
+fn drawn(context: &Context<'_>, state: &State) -> Result<Drawn> {
+    context.watch.guard(|| state.refined.clone().map_or_else(|| state.posterior.draws(context), Ok))
+}
+
 /// The posterior's draws on the user's scale, with their warnings.
 pub(super) fn draws(context: &Context<'_>, state: &State) -> Result<Draws> {
-    let drawn = state.refined.clone().map_or_else(|| state.posterior.draws(context), Ok)?;
+    let drawn = drawn(context, state)?;
     let values = context.parameters.constrain_rows(drawn.points.view()).into_owned();
     let note = state.posterior.error_note(&drawn);
     let warnings = with_lasting(state, drawn.warnings);
@@ -68,20 +99,20 @@ pub(super) fn draws(context: &Context<'_>, state: &State) -> Result<Draws> {
 }
 
 /// The warnings that draws would carry. Some show only in making them.
-pub(super) fn warnings(context: &Context<'_>, state: &State) -> Vec<Warning> {
-    let drawn = state.refined.clone().map_or_else(|| state.posterior.draws(context), Ok);
-    let current = drawn.map_or_else(
-        |_| {
-            let mut warnings = state.posterior.assessment().warnings;
-            warnings.push(Warning::InexactDraws { pareto_k: f64::INFINITY });
-            warnings
-        },
-        |drawn| drawn.warnings,
-    );
-    with_lasting(state, current)
+pub(super) fn try_warnings(context: &Context<'_>, state: &State) -> Result<Vec<Warning>> {
+    Ok(with_lasting(state, drawn(context, state)?.warnings))
 }
 
-/// Adds to a stage's own figures how the posterior stands after it.
+/// The same, with a warning in place of an error.
+pub(super) fn warnings(context: &Context<'_>, state: &State) -> Vec<Warning> {
+    try_warnings(context, state).unwrap_or_else(|_| {
+        let mut warnings = state.posterior.assessment().warnings;
+        warnings.push(Warning::InexactDraws { pareto_k: f64::INFINITY });
+        with_lasting(state, warnings)
+    })
+}
+
+/// Adds to a stage's figures how the posterior stands after it.
 pub(super) fn completed(state: &State, report: StageReport) -> StageReport {
     let Assessment { estimated_ks, travel, warnings } = state.posterior.assessment();
     let (stage, warnings) = (state.history.stage, with_lasting(state, warnings));
@@ -89,7 +120,7 @@ pub(super) fn completed(state: &State, report: StageReport) -> StageReport {
 }
 
 /// The report for a batch that held no information.
-pub(super) fn unchanged(state: &State, report: StageReport) -> StageReport {
+fn unchanged(state: &State, report: StageReport) -> StageReport {
     let StageReport { rows, evaluations, .. } = report;
     let log_predictive = Some(0.0);
     completed(state, StageReport { rows, evaluations, log_predictive, ..StageReport::default() })

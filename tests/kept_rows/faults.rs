@@ -59,6 +59,7 @@ fn separation_is_improper_only_until_later_rows_end_it() {
         "{error}"
     );
     assert!(!sampler.warnings().is_empty());
+    assert!(matches!(sampler.try_warnings(), Err(Error::ImproperPosterior { .. })));
     sampler.update(&batch(&[1.0], &[0.0])).unwrap();
     // The probabilities are Beta(1, 1) and Beta(2, 1), whose logits have known moments.
     let third = std::f64::consts::PI.powi(2) / 3.0;
@@ -82,7 +83,10 @@ fn columns_that_only_the_prior_tells_apart_are_named() {
         matches!(&warnings[..], [Warning::NotIdentified { parameters, .. }] if parameters == &["intercept", "even", "odd"]),
         "{warnings:?}"
     );
-    let error = builder().keep_rows(Flat).room(500).start(&data).unwrap().draws().unwrap_err();
+    let improper = builder().keep_rows(Flat).room(500).start(&data).unwrap();
+    assert_eq!(improper.measured_error(), Some(f64::INFINITY));
+    assert!(matches!(improper.try_measured_error(), Err(Error::ImproperPosterior { .. })));
+    let error = improper.draws().unwrap_err();
     assert_mentions(error, &["improper", "intercept, even, odd, never"]);
 }
 

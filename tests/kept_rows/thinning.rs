@@ -136,3 +136,21 @@ fn the_flights_match_r_in_file_order() {
     println!("flights: worst mean {mean:.3}, worst sd {sd:.3}, {:?}", sampler.measured_error());
     assert!(mean < 0.1 && sd < 0.03 && sampler.warnings().is_empty());
 }
+
+#[test]
+fn refining_needs_no_second_copy_of_the_prior() {
+    let batches = [counts(1_000, 1.0, 1), counts(1_000, -1.0, 2)];
+    let (mut given, mut owned) = (fit_counts(&batches, 200, 1), fit_counts(&batches, 200, 1));
+    let (before, open) = (owned.measured_error(), || Ok(batches.iter().map(Ok)));
+    assert_eq!(owned.refine_kept_rows(open).unwrap(), given.refine(&weak_prior(), open).unwrap());
+    assert_eq!(owned.draws().unwrap(), given.draws().unwrap());
+    assert!(owned.measured_error() < before);
+    assert_eq!(owned.try_measured_error().unwrap(), given.measured_error());
+    assert_eq!(owned.try_warnings().unwrap(), given.warnings());
+
+    let builder = spprb::RecursiveSampler::builder(count_model());
+    let mut polynomial = builder.start(&weak_prior(), &batches[0]).unwrap();
+    assert_eq!(polynomial.try_measured_error().unwrap(), None);
+    let error = polynomial.refine_kept_rows(open).unwrap_err();
+    assert!(error.to_string().contains("keeps rows"), "{error}");
+}

@@ -1,5 +1,7 @@
 //! One model under each way of carrying a posterior, against its conjugate answer.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use spprb::models::{UnitModel, UnitSum, log_gamma};
 use spprb::prior::Gamma;
 use spprb::proposal::RegularizedKde;
@@ -79,4 +81,42 @@ fn kept_rows_carry_it_through_thinning_and_a_checkpoint() {
     let (shape, rate) = exact(&waits);
     let evidence = log_gamma(shape) - shape * rate.ln();
     assert!((sampler.log_evidence().unwrap() - evidence).abs() < 0.05);
+}
+
+/// Series of waits, which count how often they are evaluated.
+struct Series {
+    is_costly: bool,
+    evaluations: AtomicUsize,
+}
+
+impl UnitModel for &Series {
+    type Unit = Vec<f64>;
+
+    fn parameters(&self) -> Parameters {
+        Waits.parameters()
+    }
+
+    fn log_density<R: Real>(&self, theta: &[R], series: &Vec<f64>) -> R {
+        self.evaluations.fetch_add(1, Ordering::Relaxed);
+        series.iter().map(|wait| Waits.log_density(theta, wait)).sum()
+    }
+
+    fn has_costly_units(&self) -> bool {
+        self.is_costly
+    }
+}
+
+#[test]
+fn units_that_are_declared_costly_are_evaluated_far_less_for_the_same_answer() {
+    let waits = waits(4_000);
+    let units: Vec<Vec<f64>> = waits.chunks(200).map(<[f64]>::to_vec).collect();
+    let [cheap, costly] = [false, true].map(|is_costly| {
+        let model = Series { is_costly, evaluations: AtomicUsize::new(0) };
+        // Behind a pointer, which has to pass the declaration on.
+        let builder = RecursiveSampler::builder(Box::new(model.into_likelihood()));
+        let draws = builder.keep_rows(prior()).start(&units).unwrap().draws().unwrap();
+        assert_exact(&draws, &waits, 5_000.0);
+        model.evaluations.into_inner()
+    });
+    assert!(4 * costly < cheap, "{costly} against {cheap}");
 }

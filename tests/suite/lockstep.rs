@@ -6,7 +6,9 @@ use std::sync::{Barrier, Mutex};
 
 use spprb::ndarray::{Array1, ArrayView2};
 use spprb::prior::Normal;
-use spprb::{Draws, Likelihood, Parameters, ProcessGroup, RecursiveSampler, Result};
+use spprb::{
+    Cancellation, Draws, Error, Likelihood, Parameters, ProcessGroup, RecursiveSampler, Result,
+};
 
 use crate::common::*;
 use crate::conjugate::{KnownNoise, Row, exact, simulate};
@@ -18,6 +20,23 @@ struct Wire {
     slots: Mutex<[Vec<u8>; SIZE]>,
     barrier: Barrier,
     broadcasts: AtomicUsize,
+}
+
+impl Wire {
+    fn new() -> Self {
+        Self {
+            slots: Mutex::default(),
+            barrier: Barrier::new(SIZE),
+            broadcasts: AtomicUsize::new(0),
+        }
+    }
+}
+
+fn on_each_process<T: Send>(process: impl Fn(usize) -> T + Sync) -> [T; SIZE] {
+    let process = &process;
+    std::thread::scope(|scope| {
+        [0, 1].map(|rank| scope.spawn(move || process(rank))).map(|handle| handle.join().unwrap())
+    })
 }
 
 struct Process<'a>(usize, &'a Wire);
@@ -76,11 +95,7 @@ impl Likelihood for Process<'_> {
 
 /// Each process's draws and error message, and the number of broadcasts.
 fn run(proposal: usize, unlike: bool, rows: &[Row]) -> (Vec<(Draws, String)>, usize) {
-    let wire = Wire {
-        slots: Mutex::default(),
-        barrier: Barrier::new(SIZE),
-        broadcasts: AtomicUsize::new(0),
-    };
+    let wire = Wire::new();
     let process = |rank: usize| {
         let own: Vec<&[Row]> = rows.chunks(10).skip(rank).step_by(SIZE).collect();
         let odd = u8::from(unlike && rank == 1);
@@ -95,9 +110,7 @@ fn run(proposal: usize, unlike: bool, rows: &[Row]) -> (Vec<(Draws, String)>, us
         sampler.refine(&prior, || Ok(own.iter().copied().map(Ok))).unwrap();
         (sampler.draws().unwrap(), error.to_string())
     };
-    let results = std::thread::scope(|scope| {
-        [0, 1].map(|rank| scope.spawn(move || process(rank))).map(|handle| handle.join().unwrap())
-    });
+    let results = on_each_process(process);
     (results.to_vec(), wire.broadcasts.into_inner())
 }
 
@@ -110,5 +123,39 @@ fn unlike_processes_follow_the_first_and_like_ones_send_no_points() {
         assert!(silent == 0 && broadcasts > 0);
         assert!([&like[1], &unlike[0], &unlike[1]].iter().all(|other| **other == like[0]));
         assert_moments(&like[0].0, &exact(&rows).means, &exact(&rows).sds, 400.0);
+    }
+}
+
+#[test]
+fn the_switch_of_either_process_stops_both() {
+    let rows = simulate(2, 40, 1);
+    let run = |unlike: bool, cancelling: Option<usize>| {
+        let wire = Wire::new();
+        on_each_process(|rank| {
+            let batches: Vec<&[Row]> = rows.chunks(10).skip(rank).step_by(SIZE).collect();
+            let prior = Normal::new(0.0, 1.0 + f64::from(unlike && rank == 1)).unwrap();
+            let switch = Cancellation::new();
+            let builder = RecursiveSampler::builder(Process(rank, &wire)).draws(400);
+            let mut sampler =
+                builder.cancellation(switch.clone()).start(&prior, batches[0]).unwrap();
+            if let Some(cancelling) = cancelling {
+                let cancel = || {
+                    if rank == cancelling {
+                        switch.cancel();
+                    }
+                };
+                // In the middle of a pass, and then before a stage.
+                let open = || Ok(batches[..1].iter().copied().inspect(|_| cancel()).map(Ok));
+                assert!(matches!(sampler.refine(&prior, open), Err(Error::Cancelled)));
+                assert!(matches!(sampler.update(batches[1]), Err(Error::Cancelled)));
+                switch.reset();
+            }
+            sampler.update(batches[1]).unwrap();
+            sampler.draws().unwrap()
+        })
+    };
+    let expected = run(false, None);
+    for (unlike, cancelling) in [(false, 0), (false, 1), (true, 0), (true, 1)] {
+        assert_eq!(run(unlike, Some(cancelling)), expected);
     }
 }

@@ -169,16 +169,16 @@ impl Curvature {
             }
         }
         for (index, edges) in recording.edges.iter().enumerate().rev() {
-            let own = inner[index];
+            let tangents = inner[index];
             for &(input, partial) in edges {
-                add_times(either(input, rows, inner), partial, &own);
+                add_times(either(input, rows, inner), partial, &tangents);
             }
         }
         let mut place = waiting_from + strip;
         for dot in &recording.dots {
-            let own = self.adjoint_tangents[dot.node - variables];
+            let tangents = self.adjoint_tangents[dot.node - variables];
             if self.waits(dot.weights.len()) {
-                self.waiting[1][place] = own;
+                self.waiting[1][place] = tangents;
                 place += self.strips;
                 continue;
             }
@@ -187,7 +187,7 @@ impl Curvature {
             let weights = &recording.weights[dot.weights.start + skipped..dot.weights.end];
             let rows = &mut self.sums[strip * variables + dot.first + skipped..];
             for (row, &weight) in rows.iter_mut().zip(weights) {
-                add_times(row, weight, &own);
+                add_times(row, weight, &tangents);
             }
         }
     }

@@ -14,7 +14,7 @@ use super::{Dual2, Number, inner_product_by_term, times};
 pub(crate) struct Tape<'v, const ORDER: usize> {
     values: &'v [f64],
     /// Where in memory the variables lie. A slice within that is known to be consecutive variables
-    /// without a look at its elements.
+    /// without reading its elements.
     addresses: Range<usize>,
     recording: RefCell<Recording>,
     curvature: RefCell<Curvature>,

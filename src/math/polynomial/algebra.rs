@@ -17,15 +17,15 @@ impl Products {
     fn new(dimension: usize, degree: usize) -> Self {
         let highest = highest_variables(dimension, degree);
         let (mut places, mut parents) = (vec![0; highest.len() * dimension], vec![0]);
-        for (monomial, &own) in highest.iter().enumerate() {
-            for variable in own..dimension {
+        for (monomial, &last) in highest.iter().enumerate() {
+            for variable in last..dimension {
                 places[monomial * dimension + variable] = parents.len();
                 parents.push(monomial);
             }
             // With a lower variable, it is the parent's product times this monomial's last factor.
-            for variable in 0..own {
+            for variable in 0..last {
                 let sibling = places[parents[monomial] * dimension + variable];
-                places[monomial * dimension + variable] = places[sibling * dimension + own];
+                places[monomial * dimension + variable] = places[sibling * dimension + last];
             }
         }
         Self { dimension, highest, places }

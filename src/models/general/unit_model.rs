@@ -74,6 +74,13 @@ pub trait UnitModel: Sync {
         Ok(())
     }
 
+    /// Whether a unit takes far longer to evaluate than a row of a regression, as a long series or
+    /// an integral does. With kept rows, draws then come from a polynomial that is checked against
+    /// the true density, where one fits. As provided, units count as cheap.
+    fn has_costly_units(&self) -> bool {
+        false
+    }
+
     /// The likelihood to give to a sampler.
     fn into_likelihood(self) -> UnitSum<Self>
     where

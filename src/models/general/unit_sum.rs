@@ -1,12 +1,13 @@
 //! The likelihood that a [`UnitModel`] gives.
 
+use std::ops::Range;
+
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2};
 
 use super::UnitModel;
 use super::codec::{NonFinite, decode, encode};
-use super::evaluate::{Source, add_gradient, differentiate, unit_of, with_derived};
-use crate::likelihood::gradient_by_point;
-use crate::math::linalg::{rows, rows_mut};
+use super::evaluate::{UnitList, Weighted, add_gradient, add_hessian, unit_of, with_derived};
+use crate::likelihood::{gradient_by_point, gradient_rows, value_by_point, value_rows};
 use crate::math::parallel;
 use crate::math::simd::add_scaled;
 use crate::{Error, Gradients, Likelihood, Parameters, Result, UnitLikelihood, UnitSlice, Units};
@@ -40,11 +41,10 @@ impl<M: UnitModel> UnitSum<M> {
         if !self.fits(theta) {
             return f64::NAN;
         }
-        let theta = with_derived(&self.model, theta);
-        let sum = |piece: &[M::Unit]| -> f64 {
-            piece.iter().map(|unit| self.model.log_density(&theta, unit)).sum()
-        };
-        map_pieces(batch, is_threaded, sum).into_iter().sum()
+        let theta = with_derived(theta, self.model.derived(theta));
+        sum_pieces(batch.len(), is_threaded, &mut [], &|piece, _| {
+            batch[piece].iter().map(|unit| self.model.log_density(&theta, unit)).sum()
+        })
     }
 
     fn batch_gradient(
@@ -57,59 +57,55 @@ impl<M: UnitModel> UnitSum<M> {
         if !self.fits(theta) {
             return f64::NAN;
         }
-        let sums = map_pieces(batch, is_threaded, |piece| {
-            let mut gradient = vec![0.0; theta.len()];
-            (add_gradient(&self.model, theta, Source::Decoded(piece), &[], &mut gradient), gradient)
-        });
-        sums.iter().for_each(|(_, own)| add_scaled(gradient, 1.0, own));
-        sums.iter().map(|(value, _)| value).sum()
-    }
-
-    /// Refuses a unit that would not come back from its record as it went in. A field that `serde`
-    /// skips leaves no trace in the record, so the log-densities at `probe` are compared too.
-    fn check_storable(
-        &self,
-        row: usize,
-        unit: &M::Unit,
-        record: &[f64],
-        probe: &[f64],
-    ) -> Result<()> {
-        let restored = decode(record).map_err(|cause| not_storable(row, cause))?;
-        let [own, stored] = [unit, &restored].map(|unit| self.model.log_density(probe, unit));
-        // A hash map comes back in another order, which changes the rounding.
-        let is_close = (own - stored).abs() <= 1e-9 * (1.0 + own.abs().min(stored.abs()));
-        if is_close || own == stored || (own.is_nan() && stored.is_nan()) {
-            return Ok(());
-        }
-        Err(not_storable(row, "its log-density changes, as when a field is skipped"))
+        sum_pieces(batch.len(), is_threaded, gradient, &|piece, gradient| {
+            add_gradient(
+                &Weighted(&self.model, UnitList::Decoded(&batch[piece]), &[]),
+                theta,
+                gradient,
+            )
+        })
     }
 }
 
-fn not_storable(row: usize, cause: impl std::fmt::Display) -> Error {
+/// Refuses a unit whose log-density is not that of the unit restored from its record. A field that
+/// `serde` skips leaves no other trace.
+fn check_restored(row: usize, given: f64, restored: f64) -> Result<()> {
+    // A hash map comes back in another order, which changes the rounding.
+    let is_close = (given - restored).abs() <= 1e-9 * (1.0 + given.abs().min(restored.abs()));
+    if is_close || given == restored || (given.is_nan() && restored.is_nan()) {
+        return Ok(());
+    }
+    Err(not_storable(row, &"its log-density changes, as when a field is skipped"))
+}
+
+fn not_storable(row: usize, cause: &dyn std::fmt::Display) -> Error {
     let (name, value) = (format!("the unit in row {row}"), format!("not: {cause}"));
     Error::invalid_argument(name, value, "restored whole by its Serialize and Deserialize")
 }
 
-fn map_pieces<U: Sync, T: Send>(
-    batch: &[U],
-    is_threaded: bool,
-    work: impl Fn(&[U]) -> T + Sync,
-) -> Vec<T> {
-    let pieces: Vec<&[U]> = batch.chunks(PIECE).collect();
-    if is_threaded {
-        parallel::map(pieces.len(), |index| work(pieces[index]))
-    } else {
-        pieces.into_iter().map(work).collect()
-    }
+type PieceSum<'a> = dyn Fn(Range<usize>, &mut [f64]) -> f64 + Sync + 'a;
+
+/// The sum of `work` over the pieces of `count` units. Adds up their gradients too, unless
+/// `gradient` is empty.
+fn sum_pieces(count: usize, is_threaded: bool, gradient: &mut [f64], work: &PieceSum<'_>) -> f64 {
+    let (pieces, size) = (count.div_ceil(PIECE), gradient.len());
+    let of_piece = |index: usize| {
+        let mut slopes = vec![0.0; size];
+        (work(index * PIECE..count.min((index + 1) * PIECE), &mut slopes), slopes)
+    };
+    let sums = match is_threaded {
+        true => parallel::map(pieces, of_piece),
+        false => (0..pieces).map(of_piece).collect(),
+    };
+    sums.iter().filter(|_| size > 0).for_each(|(_, slopes)| add_scaled(gradient, 1.0, slopes));
+    sums.iter().map(|(value, _)| value).sum()
 }
 
 /// A point inside the supports, away from the zeros and ones at which terms drop out.
 fn probe(parameters: &Parameters) -> Result<Vec<f64>> {
     parameters.validate()?;
-    let free: Vec<f64> = (1..=parameters.dimension()).map(|at| 0.5 * (at as f64).sin()).collect();
-    let mut theta = vec![0.0; parameters.len()];
-    parameters.constrain(&free, &mut theta);
-    Ok(theta)
+    let free = Array1::from_iter((1..=parameters.dimension()).map(|at| 0.5 * (at as f64).sin()));
+    Ok(parameters.constrained(free.view()))
 }
 
 impl<M: UnitModel> Likelihood for UnitSum<M> {
@@ -125,20 +121,19 @@ impl<M: UnitModel> Likelihood for UnitSum<M> {
 
     fn check(&self, batch: &[M::Unit]) -> Result<()> {
         let (probe, mut record) = (probe(&self.parameters)?, Vec::new());
-        let probe = with_derived(&self.model, &probe);
+        let probe = with_derived(&probe, self.model.derived(&probe));
         for (row, unit) in (1..).zip(batch) {
             record.clear();
-            let non_finite = encode(unit, &mut record).map_err(|cause| not_storable(row, cause))?;
+            let non_finite =
+                encode(unit, &mut record).map_err(|cause| not_storable(row, &cause))?;
             if let Some(NonFinite { field, value }) = non_finite.filter(|_| !M::ALLOWS_NON_FINITE) {
-                return Err(Error::invalid_row(
-                    row,
-                    field.unwrap_or("each number"),
-                    value,
-                    "finite",
-                ));
+                let column = field.unwrap_or("each number");
+                return Err(Error::invalid_row(row, column, value, "finite"));
             }
             self.model.check(row, unit)?;
-            self.check_storable(row, unit, &record, &probe)?;
+            let restored = decode(&record).map_err(|cause| not_storable(row, &cause))?;
+            let at = |unit| self.model.log_density(&probe, unit);
+            check_restored(row, at(unit), at(&restored))?;
         }
         Ok(())
     }
@@ -153,8 +148,7 @@ impl<M: UnitModel> Likelihood for UnitSum<M> {
         batch: &[M::Unit],
     ) -> Result<Array1<f64>> {
         let is_alone = points.nrows() == 1;
-        let at = |row| self.batch_value(&points.row(row).to_vec(), batch, is_alone);
-        Ok(parallel::map(points.nrows(), at).into())
+        Ok(value_by_point(points, &|theta| self.batch_value(theta, batch, is_alone)))
     }
 
     fn gradient(&self, theta: &[f64], batch: &[M::Unit], gradient: &mut [f64]) -> Option<f64> {
@@ -191,24 +185,20 @@ impl<M: UnitModel> UnitLikelihood for UnitSum<M> {
         let Some(unit) = unit_of(&self.model, record).filter(|_| self.fits(theta)) else {
             return f64::NAN;
         };
-        add_gradient(&self.model, theta, Source::Decoded(&[unit]), &[], gradient)
+        add_gradient(&Weighted(&self.model, UnitList::Decoded(&[unit]), &[]), theta, gradient)
     }
 
     fn unit_values(&self, points: ArrayView2<'_, f64>, records: UnitSlice<'_>) -> Array2<f64> {
-        let mut values = Array2::from_elem((points.nrows(), records.len()), f64::NAN);
-        if points.ncols() != self.parameters.len() {
-            return values;
-        }
         let units: Vec<_> = records.iter().map(|record| unit_of(&self.model, record)).collect();
-        for (theta, values) in rows(&points.as_standard_layout()).zip(rows_mut(&mut values)) {
-            let theta = with_derived(&self.model, theta);
-            for (unit, value) in units.iter().zip(values) {
-                if let Some(unit) = unit {
-                    *value = self.model.log_density(&theta, unit);
+        value_rows(points, records.len(), &mut |theta, values| {
+            if self.fits(theta) {
+                let theta = with_derived(theta, self.model.derived(theta));
+                for (unit, value) in units.iter().zip(values) {
+                    *value =
+                        unit.as_ref().map_or(f64::NAN, |unit| self.model.log_density(&theta, unit));
                 }
             }
-        }
-        values
+        })
     }
 
     fn weighted_gradients(
@@ -217,17 +207,13 @@ impl<M: UnitModel> UnitLikelihood for UnitSum<M> {
         records: UnitSlice<'_>,
         weights: &[f64],
     ) -> Gradients {
-        let mut values = Array1::from_elem(points.nrows(), f64::NAN);
-        let (mut sums, points) = (Array2::zeros(points.dim()), points.as_standard_layout());
         let decode_all = || records.iter().map(|record| unit_of(&self.model, record)).collect();
         let decoded: Option<Vec<_>> = if points.nrows() > 1 { decode_all() } else { None };
-        for ((theta, sum), value) in rows(&points).zip(rows_mut(&mut sums)).zip(&mut values) {
-            if self.fits(theta) {
-                let units = decoded.as_deref().map_or(Source::Records(records), Source::Decoded);
-                *value = add_gradient(&self.model, theta, units, weights, sum);
-            }
-        }
-        (values, sums)
+        let units = decoded.as_deref().map_or(UnitList::Records(records), UnitList::Decoded);
+        let sum = Weighted(&self.model, units, weights);
+        gradient_rows(points, &mut |theta, gradient| {
+            if self.fits(theta) { add_gradient(&sum, theta, gradient) } else { f64::NAN }
+        })
     }
 
     fn weighted_hessian(
@@ -241,7 +227,11 @@ impl<M: UnitModel> UnitLikelihood for UnitSum<M> {
         if !self.fits(theta) || hessian.dim() != (theta.len(), theta.len()) {
             return Some(f64::NAN);
         }
-        let units = Source::Records(records);
-        Some(differentiate::<2, M>(&self.model, theta, units, weights, gradient, hessian))
+        let sum = Weighted(&self.model, UnitList::Records(records), weights);
+        Some(add_hessian(&sum, theta, gradient, hessian))
+    }
+
+    fn has_costly_units(&self) -> bool {
+        self.model.has_costly_units()
     }
 }

@@ -99,8 +99,8 @@ impl SpeciesModel {
                     add_scaled(block, after[k] - before[k], &site.terms);
                 }
                 let (gamma, noise) = rest.split_at_mut(self.species * size);
-                let own = rows(&projected).skip(point * self.species);
-                for (k, (block, projected)) in gamma.chunks_mut(size).zip(own).enumerate() {
+                let of_point = rows(&projected).skip(point * self.species);
+                for (k, (block, projected)) in gamma.chunks_mut(size).zip(of_point).enumerate() {
                     if after[k] > 0.0 {
                         add_scaled(block, after[k] / variance, &site.cross);
                         add_scaled(block, -after[k] / variance, projected);

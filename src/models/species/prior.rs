@@ -35,8 +35,10 @@ impl SpeciesPrior {
         };
         let mut theta = normals(model.beta_count(), BETA_SD);
         let shared = normals(model.basis.size(), CORRELATION.sqrt());
-        let own = normals(model.species * shared.len(), (1.0 - CORRELATION).sqrt());
-        theta.extend(own.iter().zip(shared.iter().cycle()).map(|(own, shared)| own + shared));
+        let specific = normals(model.species * shared.len(), (1.0 - CORRELATION).sqrt());
+        theta.extend(
+            specific.iter().zip(shared.iter().cycle()).map(|(specific, shared)| specific + shared),
+        );
         let waits: [f64; 2] = std::array::from_fn(|_| generator.sample(rand_distr::Exp1));
         theta.push(NOISE_SCALE / (waits[0] + waits[1]));
         theta

@@ -16,11 +16,11 @@ const COUNT: usize = 0;
 const SPECIES: usize = 1;
 const TERMS: usize = 2;
 
-/// A site whose likeliest species leaves less than this to the others adds no curvature by its doubt.
+/// A site whose likeliest species leaves less than this to the others counts as known, which spares work.
 const CERTAIN: f64 = 1e-12;
 
 /// Some sites, and each species' surface at some points.
-struct Table<'a> {
+struct SiteResiduals<'a> {
     model: &'a SpeciesModel,
     records: ArrayView2<'a, f64>,
     overlaps: Vec<(usize, usize)>,
@@ -28,7 +28,7 @@ struct Table<'a> {
     squares: Array2<f64>,
 }
 
-impl<'a> Table<'a> {
+impl<'a> SiteResiduals<'a> {
     /// `None` if the records or the points are not this model's.
     fn new(
         model: &'a SpeciesModel,
@@ -70,9 +70,9 @@ impl<'a> Table<'a> {
     fn at(&self, point: usize, theta: &[f64]) -> (Vec<f64>, Shares) {
         let (species, normalizer) = (self.model.species, log_normalizer(theta[theta.len() - 1]));
         let cases = rows(&self.squares).enumerate().map(|(site, squares)| {
-            let observed = Some(self.record(site)[SPECIES]).filter(|&own| own >= 0.0);
+            let observed = Some(self.record(site)[SPECIES]).filter(|&code| code >= 0.0);
             let (observed, squares) =
-                (observed.map(|own| own as usize), &squares[point * species..][..species]);
+                (observed.map(|code| code as usize), &squares[point * species..][..species]);
             Case { theta, terms: self.terms(site), observed, squares }
         });
         let shares = Shares::new(self.model, cases);
@@ -105,8 +105,8 @@ impl<'a> Table<'a> {
         let mut by_species = Array2::zeros(self.squares.dim());
         let points = points.as_standard_layout();
         for (point, (theta, out)) in rows(&points).zip(rows_mut(&mut gradients)).enumerate() {
-            let (own, shares) = self.at(point, theta);
-            for (site, (&weight, value)) in weights.iter().zip(own).enumerate() {
+            let (by_site, shares) = self.at(point, theta);
+            for (site, (&weight, value)) in weights.iter().zip(by_site).enumerate() {
                 values[point] += weight * value;
                 let (before, after) = shares.before_and_after(site);
                 for (k, block) in out[..model.beta_count()].chunks_mut(model.terms).enumerate() {
@@ -123,10 +123,10 @@ impl<'a> Table<'a> {
             }
         }
         let totals = product(by_species.t(), self.records);
-        let mut own = rows(&totals);
+        let mut total_rows = rows(&totals);
         for (theta, out) in rows(&points).zip(rows_mut(&mut gradients)) {
             let blocks = out[model.beta_count()..last].chunks_mut(model.basis.size());
-            for (k, (block, total)) in blocks.zip(&mut own).enumerate() {
+            for (k, (block, total)) in blocks.zip(&mut total_rows).enumerate() {
                 add_scaled(
                     block,
                     1.0 / theta[last],
@@ -158,7 +158,7 @@ impl<'a> Table<'a> {
 
     /// For each species, the gradient if it were the site's, less their mean, times the root of its
     /// probability. Their outer products are the curvature that not knowing the species takes away.
-    fn doubts(&self, site: usize, theta: &[f64], after: &[f64]) -> Array2<f64> {
+    fn deviations(&self, site: usize, theta: &[f64], after: &[f64]) -> Array2<f64> {
         let (model, size, variance) = (self.model, self.model.basis.size(), theta[theta.len() - 1]);
         let mut scores = Array2::zeros((model.species, theta.len()));
         for (k, score) in rows_mut(&mut scores).enumerate() {
@@ -190,6 +190,11 @@ impl UnitLikelihood for SpeciesModel {
         }
     }
 
+    // A site's record has hundreds of numbers, and each species goes through them all.
+    fn has_costly_units(&self) -> bool {
+        true
+    }
+
     fn unit_gradient(&self, theta: &[f64], unit: &[f64], gradient: &mut [f64]) -> f64 {
         let mut units = Units::new();
         units.push_slice(unit);
@@ -201,10 +206,10 @@ impl UnitLikelihood for SpeciesModel {
 
     fn unit_values(&self, points: ArrayView2<'_, f64>, units: UnitSlice<'_>) -> Array2<f64> {
         let mut values = Array2::from_elem((points.nrows(), units.len()), f64::NAN);
-        let Some(table) = Table::new(self, points, units) else { return values };
+        let Some(sites) = SiteResiduals::new(self, points, units) else { return values };
         let points = points.as_standard_layout();
         for (point, (theta, values)) in rows(&points).zip(rows_mut(&mut values)).enumerate() {
-            values.copy_from_slice(&table.at(point, theta).0);
+            values.copy_from_slice(&sites.at(point, theta).0);
         }
         values
     }
@@ -215,8 +220,8 @@ impl UnitLikelihood for SpeciesModel {
         units: UnitSlice<'_>,
         weights: &[f64],
     ) -> Gradients {
-        match Table::new(self, points, units) {
-            Some(table) => table.sums(points, weights, |_, _, _| {}).0,
+        match SiteResiduals::new(self, points, units) {
+            Some(sites) => sites.sums(points, weights, |_, _, _| {}).0,
             None => (Array1::from_elem(points.nrows(), f64::NAN), Array2::zeros(points.dim())),
         }
     }
@@ -231,21 +236,21 @@ impl UnitLikelihood for SpeciesModel {
         mut hessian: ArrayViewMut2<'_, f64>,
     ) -> Option<f64> {
         let point = ArrayView1::from(theta).insert_axis(Axis(0));
-        let table =
-            Table::new(self, point, units).filter(|_| hessian.dim() == (theta.len(), theta.len()));
-        let Some(table) = table else { return Some(f64::NAN) };
+        let sites = SiteResiduals::new(self, point, units)
+            .filter(|_| hessian.dim() == (theta.len(), theta.len()));
+        let Some(sites) = sites else { return Some(f64::NAN) };
         let (size, last) = (self.basis.size(), theta.len() - 1);
-        let (variance, mut doubts, mut signs) =
+        let (variance, mut deviations, mut signs) =
             (theta[last], Array2::zeros((0, theta.len())), Vec::new());
-        let ((values, slopes), totals) = table.sums(point, weights, |site, before, after| {
-            table.add_odds_curvature(site, weights[site], before, &mut hessian);
-            let squares = dot(after, table.squares.row(site).to_slice().unwrap_or_default());
-            let own =
-                (0.5 * table.record(site)[COUNT] - squares / variance) / (variance * variance);
-            hessian[[last, last]] += weights[site] * own;
+        let ((values, slopes), totals) = sites.sums(point, weights, |site, before, after| {
+            sites.add_odds_curvature(site, weights[site], before, &mut hessian);
+            let squares = dot(after, sites.squares.row(site).to_slice().unwrap_or_default());
+            let curvature =
+                (0.5 * sites.record(site)[COUNT] - squares / variance) / (variance * variance);
+            hessian[[last, last]] += weights[site] * curvature;
             if after.iter().all(|share| *share < 1.0 - CERTAIN) {
-                doubts
-                    .append(Axis(0), table.doubts(site, theta, after).view())
+                deviations
+                    .append(Axis(0), sites.deviations(site, theta, after).view())
                     .expect("the widths agree");
                 signs.extend(std::iter::repeat_n(weights[site], self.species));
             }
@@ -253,7 +258,7 @@ impl UnitLikelihood for SpeciesModel {
         for (k, total) in rows(&totals).enumerate() {
             let first = self.beta_count() + k * size;
             for (&(i, j), entry) in
-                table.overlaps.iter().zip(&total[TERMS + self.terms + 1 + size..])
+                sites.overlaps.iter().zip(&total[TERMS + self.terms + 1 + size..])
             {
                 hessian[[first + j, first + i]] -= entry / variance;
             }
@@ -261,8 +266,8 @@ impl UnitLikelihood for SpeciesModel {
                 .for_each(|index| hessian[[last, index]] -= slopes[[0, index]] / variance);
         }
         if !signs.is_empty() {
-            let weighted = &doubts * &Array1::from(signs).insert_axis(Axis(1));
-            hessian += &product(weighted.t(), doubts.view());
+            let weighted = &deviations * &Array1::from(signs).insert_axis(Axis(1));
+            hessian += &product(weighted.t(), deviations.view());
         }
         gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum += slope);
         Some(values[0])

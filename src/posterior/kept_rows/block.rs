@@ -3,13 +3,10 @@
 use std::ops::Range;
 
 use super::sums::Piece;
-use super::tuning::{BLOCK_UNITS, BLOCK_VALUES};
+use super::tuning::{BLOCK_UNITS, BLOCK_VALUES, FETCHED_AHEAD};
 use super::weights::{UNTHINNED, Weights};
 use crate::math::simd::prefetch;
 use crate::{UnitSlice, Units};
-
-/// The numbers that are being fetched ahead of a copy, which hides the latency of memory.
-const FETCHED_AHEAD: usize = 512;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Block {
@@ -33,7 +30,7 @@ fn fitting(mut values: usize, most: usize, lengths: impl Iterator<Item = usize>)
 pub(super) fn block_ranges(records: &[&[f64]]) -> Vec<Range<usize>> {
     let (mut ranges, mut first) = (Vec::new(), 0);
     while first < records.len() {
-        let count = fitting(0, BLOCK_UNITS, records[first..].iter().map(|own| own.len())).max(1);
+        let count = fitting(0, BLOCK_UNITS, records[first..].iter().map(|unit| unit.len())).max(1);
         ranges.push(first..first + count);
         first += count;
     }

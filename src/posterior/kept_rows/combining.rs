@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::chart::Chart;
 use super::estimator::{Estimator, Model};
-use super::newton::Search;
+use super::local::LocalCoordinates;
+use super::newton::ModeSearch;
 use super::quadratics::Quadratics;
 use super::sample::Sample;
 use super::stream::{Running, Stream};
@@ -14,17 +14,18 @@ use super::tuning::{REPLICATES, ROUGH_DECREMENT};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{product, solve_lower, solve_upper};
 use crate::math::quadratic::Quadratic;
+use crate::math::scalar::descending_order;
 use crate::{Error, Parameters, Result, Warning};
 
-/// The sum of both streams' quadratics, in a chart's coordinates.
-fn summed(streams: [&Stream; 2], chart: &Chart) -> Option<Arc<Quadratics>> {
+/// The sum of both streams' quadratics, in the local coordinates.
+fn summed(streams: [&Stream; 2], local: &LocalCoordinates) -> Option<Arc<Quadratics>> {
     let parts = Vec::from_iter(streams.iter().flat_map(|stream| &stream.estimator.quadratics));
     if let [] | [_] = parts[..] {
         return parts.first().map(|&only| Arc::clone(only));
     }
-    let zeros = vec![Quadratic::spherical(chart.declared.dimension(), 0.0); REPLICATES];
-    let sums = parts.iter().fold(zeros, |sums, part| part.add_to(sums, chart));
-    Some(Arc::new(Quadratics::in_chart(chart, sums)))
+    let zeros = vec![Quadratic::spherical(local.declared.dimension(), 0.0); REPLICATES];
+    let sums = parts.iter().fold(zeros, |sums, part| part.add_to(sums, local));
+    Some(Arc::new(Quadratics::from_local(local, sums)))
 }
 
 /// The shortest `x` with `matrix * x = right`.
@@ -57,26 +58,26 @@ impl Stream {
         } else {
             merged.estimator.sample.append(&other.estimator.sample);
         }
-        merged.estimator.quadratics = summed([self, other], &first.chart);
+        merged.estimator.quadratics = summed([self, other], &first.local);
         // Shards of one further pass share their centre, and it serves until the last has come.
         let fixed = runnings.iter().find(|running| running.is_fixed && merged.taken < running.due);
         if let Some(&running) = fixed {
             merged.running = Some(running.clone());
         } else {
             let objective = model.of(&merged.estimator);
-            let centres = Vec::from_iter(runnings.iter().map(|running| &running.chart.frame.mean));
+            let centres =
+                Vec::from_iter(runnings.iter().map(|running| &running.local.gaussian.mean));
             let midpoint = (centres[0] + centres[centres.len() - 1]) / 2.0;
-            let mut starts = Vec::new();
-            for start in centres.into_iter().cloned().chain([midpoint]) {
-                starts.push((objective.value(&start)?, start));
-            }
-            starts.sort_by(|a, b| b.0.total_cmp(&a.0));
-            let starts = Vec::from_iter(starts.into_iter().map(|(_, start)| start));
-            let scales = first.frame().conditional_sds();
-            let summit =
-                Search::new(objective, ROUGH_DECREMENT).climb_from_any(&starts, &scales)?;
+            let starts = Vec::from_iter(centres.into_iter().chain([&midpoint]));
+            let values =
+                starts.iter().map(|start| objective.value(start)).collect::<Result<Vec<_>>>()?;
+            let starts =
+                Vec::from_iter(descending_order(&values).iter().map(|&k| starts[k].clone()));
+            let scales = first.gaussian().conditional_sds();
+            let optimum =
+                ModeSearch::new(objective, ROUGH_DECREMENT).climb_from_any(&starts, &scales)?;
             merged.running = Some((*first).clone());
-            merged.centre_on(&summit);
+            merged.centre_on(&optimum);
         }
         merged.error = merged.error.max(other.error);
         if !merged.is_condensed && merged.room.taken_by(&merged.estimator.sample) > 1.0 {
@@ -89,7 +90,7 @@ impl Stream {
     pub(super) fn for_further_pass(&self, model: Model<'_>) -> Result<Self> {
         let mut centred = self.clone();
         centred.recentre(model)?;
-        let running = centred.running.map(|own| Running { due: self.taken, is_fixed: true, ..own });
+        let running = centred.running.map(|old| Running { due: self.taken, is_fixed: true, ..old });
         Ok(Self { running, thinnings: self.thinnings + 1, ..Self::new(self.room) })
     }
 
@@ -109,25 +110,23 @@ impl Stream {
             map_record(record, &mut mapped);
             sample.push(&mapped, weights);
         }
-        let quadratics = self.estimator.quadratics.as_deref().map(|own| {
-            let (origin, map) = (
-                shortest_solution(old_from_new, &own.origin),
-                product(own.map.view(), old_from_new),
-            );
-            origin.map(|origin| Arc::new(Quadratics::new(origin, map, own.replicates.clone())))
+        let quadratics = self.estimator.quadratics.as_deref().map(|earlier| {
+            let map = product(earlier.map.view(), old_from_new);
+            let origin = shortest_solution(old_from_new, &earlier.origin);
+            origin.map(|origin| Arc::new(Quadratics::new(origin, map, earlier.replicates.clone())))
         });
         let estimator = Estimator { sample, quadratics: quadratics.transpose()? };
         let mut next =
             Self { estimator, running: None, is_digest_valid: self.taken == 0, ..self.clone() };
         if let Some(running) = &self.running {
-            let theta = shortest_solution(old_from_new, &running.chart.declared.mean)?;
+            let theta = shortest_solution(old_from_new, &running.local.declared.mean)?;
             let start: Array2<f64> =
                 model.parameters.unconstrain_rows(theta.insert_axis(Axis(0)).view())?;
             let (start, scales) =
                 (start.remove_axis(Axis(0)), Array1::ones(model.parameters.dimension()));
-            let summit = Search::new(model.of(&next.estimator), ROUGH_DECREMENT)
+            let optimum = ModeSearch::new(model.of(&next.estimator), ROUGH_DECREMENT)
                 .climb_from_any(&[start], &scales)?;
-            next.centre_on(&summit);
+            next.centre_on(&optimum);
         }
         Ok(next)
     }

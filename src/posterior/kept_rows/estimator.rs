@@ -4,17 +4,18 @@ use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::chart::{Chart, real_parameters};
+use super::local::{LocalCoordinates, real_parameters};
 use super::quadratics::Quadratics;
 use super::sample::Sample;
 use super::sums::{difference_points, differenced_hessian};
+use crate::cancellation::Watch;
+use crate::drawing::Target;
 use crate::math::linalg::{ROWS_IN_CACHE, apply, product, subtract_row};
 use crate::math::parallel;
 use crate::math::quadratic::Quadratic;
 use crate::posterior::data::DataTerm;
 use crate::posterior::density::Density;
 use crate::posterior::unit_terms::UnitTerms;
-use crate::proposal::target::Target;
 use crate::{Gradients, Parameters, Prior, Result};
 
 /// The mean over the replicates `k` of `Q_k(theta) + sum over i of w_ik l_i(theta)`.
@@ -32,6 +33,7 @@ pub(crate) struct Model<'a> {
     pub(super) units: &'a dyn UnitTerms,
     pub(super) prior: &'a dyn Prior,
     pub(super) stage: u64,
+    pub(super) watch: &'a Watch,
 }
 
 /// The posterior under an estimator.
@@ -41,10 +43,10 @@ pub(super) struct Objective<'a> {
     pub(super) estimator: &'a Estimator,
 }
 
-/// The log-posterior's second-order expansion at a chart's centre.
+/// The log-posterior's second-order expansion at the local centre.
 #[derive(Clone)]
 pub(super) struct Expansion {
-    pub(super) chart: Arc<Chart>,
+    pub(super) local: Arc<LocalCoordinates>,
     /// The likelihood's part, in the declared coordinates.
     pub(super) likelihood: Quadratic,
     /// The whole, in the unconstrained ones.
@@ -54,7 +56,7 @@ pub(super) struct Expansion {
 impl DataTerm for Objective<'_> {
     fn values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         let Estimator { sample, quadratics } = self.estimator;
-        let mut values = sample.sum().log_likelihoods(self.model.units, points)?;
+        let mut values = sample.sum().log_likelihoods(self.model, points)?;
         if let Some(quadratics) = quadratics {
             let parts = values.axis_chunks_iter_mut(Axis(0), ROWS_IN_CACHE);
             let parts = parts.zip(points.axis_chunks_iter(Axis(0), ROWS_IN_CACHE));
@@ -65,14 +67,14 @@ impl DataTerm for Objective<'_> {
 
     fn gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
         let Estimator { sample, quadratics } = self.estimator;
-        let own = sample.sum().gradients(self.model.units, points)?;
+        let kept = sample.sum().gradients(self.model, points)?;
         let rest = quadratics.iter().map(|quadratics| quadratics.gradients(None, points));
-        Ok(Some(rest.fold(own, |own, rest| (own.0 + rest.0, own.1 + rest.1))))
+        Ok(Some(rest.fold(kept, |sum, rest| (sum.0 + rest.0, sum.1 + rest.1))))
     }
 }
 
 /// No data, so that a posterior is the prior alone.
-pub(super) struct NoData;
+struct NoData;
 
 impl DataTerm for NoData {
     fn values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
@@ -102,11 +104,13 @@ impl DataTerm for Linear {
 
 impl<'a> Model<'a> {
     /// The log-posterior of `data` on the unconstrained scale.
-    pub(super) fn posterior<'b>(&self, data: &'b dyn DataTerm) -> Density<'b>
-    where
-        'a: 'b,
-    {
-        Density::new(self.parameters, data, Some(self.prior), self.stage)
+    pub(super) fn posterior(&self, data: &'a dyn DataTerm) -> Density<'a> {
+        Density::new(self.parameters, data, Some(self.prior), self.stage, self.watch)
+    }
+
+    /// The log-prior on the unconstrained scale.
+    pub(super) fn prior_alone(&self) -> Density<'a> {
+        self.posterior(&NoData)
     }
 
     pub(super) fn of(self, estimator: &'a Estimator) -> Objective<'a> {
@@ -124,31 +128,31 @@ impl Objective<'_> {
         Ok(self.density().probe(point.view().insert_axis(Axis(0)))?[0])
     }
 
-    pub(super) fn expand(&self, chart: Chart) -> Result<Expansion> {
+    pub(super) fn expand(&self, local: LocalCoordinates) -> Result<Expansion> {
         let Estimator { sample, quadratics } = self.estimator;
-        let mut likelihood = sample.sum().expansion(self.model.units, &chart)?;
+        let mut likelihood = sample.sum().expansion(self.model, &local)?;
         if let Some(quadratics) = quadratics {
-            likelihood = likelihood.plus(1.0, &quadratics.mean_in(&chart));
+            likelihood = likelihood.plus(1.0, &quadratics.mean_in(&local));
         }
         // The supports' maps are curved, so the likelihood's slope adds curvature. It comes out of
         // the same differences as the prior's and the Jacobian's.
-        let mut slope = &likelihood.slope / &chart.declared.factor.diag();
-        real_parameters(self.model.parameters)
-            .into_iter()
-            .for_each(|(index, _)| slope[index] = 0.0);
-        let tangent = Linear { origin: chart.declared.mean.clone(), slope };
+        let mut slope = &likelihood.slope / &local.declared.factor.diag();
+        for (index, _) in real_parameters(self.model.parameters) {
+            slope[index] = 0.0;
+        }
+        let tangent = Linear { origin: local.declared.mean.clone(), slope };
         let at = |data: &dyn DataTerm, points: ArrayView2<'_, f64>| {
             self.model.posterior(data).raw_gradients(points).map(Option::unwrap_or_default)
         };
-        let (frame, centre) = (&chart.frame, chart.frame.mean.view().insert_axis(Axis(0)));
+        let (gaussian, centre) = (&local.gaussian, local.gaussian.mean.view().insert_axis(Axis(0)));
         let (prior, around) =
-            (at(&NoData, centre)?, at(&tangent, difference_points(frame).view())?);
+            (at(&NoData, centre)?, at(&tangent, difference_points(gaussian).view())?);
         let rest = Quadratic {
             constant: prior.0[0],
-            slope: product(prior.1.view(), frame.factor.view()).remove_axis(Axis(0)),
-            hessian: differenced_hessian(frame, around, at(&tangent, centre)?.1.row(0)),
+            slope: product(prior.1.view(), gaussian.factor.view()).remove_axis(Axis(0)),
+            hessian: differenced_hessian(gaussian, around, at(&tangent, centre)?.1.row(0)),
         };
-        let total = chart.pull_back(&likelihood).plus(1.0, &rest);
-        Ok(Expansion { chart: Arc::new(chart), likelihood, total })
+        let total = local.pull_back(&likelihood).plus(1.0, &rest);
+        Ok(Expansion { local: Arc::new(local), likelihood, total })
     }
 }

@@ -2,23 +2,18 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 
+use super::tuning::{FLAT_CURVATURE, SADDLE_CURVATURE};
+use crate::drawing::Gaussian;
 use crate::math::factor::{cholesky, symmetric_eigen};
 use crate::math::linalg::{apply, invert_lower, product};
 use crate::math::quadratic::Quadratic;
 use crate::math::scalar::HALF_LN_TAU;
-use crate::proposal::frame::Frame;
 
-/// Curvature under this share of a coordinate's own is rounding: a sum of many terms keeps about 13
-/// digits.
-const FLAT: f64 = 1e-12;
-/// Upward curvature over this share is no rounding, and marks a saddle.
-const SADDLE: f64 = 1e-6;
-
-/// Laplace's approximation, in the quadratic's own coordinates. Where the quadratic curves upwards
+/// Laplace's approximation, in the quadratic's coordinates. Where the quadratic curves upwards
 /// or not at all, the size of its curvature stands in, so that the step still climbs.
 pub(super) struct Laplace {
     /// The centre is Newton's step.
-    pub(super) normal: Frame,
+    pub(super) normal: Gaussian,
     /// The squared length of that step, in sds.
     pub(super) decrement: f64,
     /// Its largest coordinate among uncorrelated ones, in sds.
@@ -42,28 +37,31 @@ fn covariance_factor(precision: ArrayView2<'_, f64>, floor: f64) -> Option<Array
 impl Laplace {
     /// `None` if the quadratic is not finite.
     pub(super) fn of(form: &Quadratic) -> Option<Self> {
-        let scales =
-            form.hessian.diag().mapv(|own| if own == 0.0 { 1.0 } else { own.abs().sqrt().recip() });
+        let scales = form
+            .hessian
+            .diag()
+            .mapv(|entry| if entry == 0.0 { 1.0 } else { entry.abs().sqrt().recip() });
         let by_row = scales.view().insert_axis(Axis(1));
         let mut precision = &form.hessian * &scales * by_row * -1.0;
         let (mut is_definite, mut off_saddle) = (true, None);
-        let factor = match covariance_factor(precision.view(), FLAT) {
+        let factor = match covariance_factor(precision.view(), FLAT_CURVATURE) {
             Some(factor) => factor,
             None => {
                 is_definite = false;
                 // A coordinate that nothing bears on keeps its scale.
-                precision.diag_mut().mapv_inplace(|own| if own == 0.0 { 1.0 } else { own });
+                precision.diag_mut().mapv_inplace(|entry| if entry == 0.0 { 1.0 } else { entry });
                 let (values, vectors) = symmetric_eigen(precision.view())?;
-                off_saddle = (values[0] < -SADDLE)
+                off_saddle = (values[0] < -SADDLE_CURVATURE)
                     .then(|| &vectors.column(0) * &scales / values[0].abs().sqrt());
-                let floor = FLAT * values.fold(1.0, |top: f64, value| top.max(value.abs()));
+                let floor =
+                    FLAT_CURVATURE * values.fold(1.0, |top: f64, value| top.max(value.abs()));
                 let sizes = values.mapv(|value| value.abs().max(floor));
                 covariance_factor(product((&vectors * &sizes).view(), vectors.t()).view(), 0.0)?
             }
         } * by_row;
         let whitened = apply(factor.t(), form.slope.view());
         let (decrement, mean) = (whitened.dot(&whitened), apply(factor.view(), whitened.view()));
-        let (normal, peak) = (Frame { mean, factor }, form.constant + decrement / 2.0);
+        let (normal, peak) = (Gaussian { mean, factor }, form.constant + decrement / 2.0);
         (normal.is_valid() && peak.is_finite()).then_some(Self {
             normal,
             decrement,
@@ -74,9 +72,9 @@ impl Laplace {
         })
     }
 
-    /// The log of the density's integral, given the frame that the quadratic is in.
-    pub(super) fn log_mass(&self, frame: &Frame) -> Option<f64> {
-        let volume = frame.log_determinant() + self.normal.log_determinant();
-        self.is_definite.then(|| self.peak + volume + frame.dimension() as f64 * HALF_LN_TAU)
+    /// The log of the density's integral, given the Gaussian that the quadratic is in.
+    pub(super) fn log_mass(&self, gaussian: &Gaussian) -> Option<f64> {
+        let volume = gaussian.log_determinant() + self.normal.log_determinant();
+        self.is_definite.then(|| self.peak + volume + gaussian.dimension() as f64 * HALF_LN_TAU)
     }
 }

@@ -5,19 +5,17 @@
 //! and `measure` says how wrong it is. The manual's page on the method has the equations.
 
 mod block;
-mod chart;
 mod checks;
 mod combining;
 mod drawing;
 mod estimator;
-mod hamiltonian;
 mod laplace;
+mod local;
 mod measure;
 mod modes;
 mod newton;
 mod picking;
 mod quadratics;
-mod quartic;
 mod records;
 mod reduction;
 mod room;
@@ -25,7 +23,6 @@ mod sample;
 mod scores;
 mod stream;
 mod sums;
-mod surrogate;
 mod thinning;
 mod tuning;
 #[cfg(test)]
@@ -38,8 +35,8 @@ use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, ArrayView2, Axis};
 
-pub(crate) use chart::{Chart, declared_moments};
 pub(crate) use estimator::Estimator;
+pub(crate) use local::{LocalCoordinates, declared_moments};
 pub(crate) use quadratics::Quadratics;
 pub(crate) use room::Room;
 pub(crate) use sample::Sample;
@@ -49,13 +46,14 @@ pub(crate) use weights::{UNTHINNED, Weights};
 
 use self::drawing::Outcome;
 use self::estimator::Model;
-use self::newton::Search;
+use self::newton::ModeSearch;
 use self::tuning::{FINE_DECREMENT, MAX_PASSES, NEGLIGIBLE_ERROR, WARNING_ERROR};
 use super::data::DataTerm;
+use super::density::Density;
 use super::report::StageReport;
 use super::{Assessment, Context, Drawn, Posterior, Refinement, Snapshot, Step, cached};
+use crate::drawing::Gaussian;
 use crate::math::scalar::normal_cdf;
-use crate::proposal::frame::Frame;
 use crate::warning::add_new_kinds;
 use crate::{Error, Parameters, Prior, Result, Warning};
 
@@ -85,7 +83,7 @@ impl fmt::Debug for OwnedPrior {
 }
 
 pub(crate) struct KeptRows {
-    prior: OwnedPrior,
+    pub(crate) prior: OwnedPrior,
     pub(crate) stream: Stream,
     /// The running approximation's integral, from which the next batch's score is counted.
     log_mass: Option<f64>,
@@ -119,13 +117,9 @@ impl KeptRows {
     }
 
     fn model<'a>(&'a self, context: &Context<'a>) -> Result<Model<'a>> {
-        let Context { parameters, units, history, .. } = *context;
-        Ok(Model {
-            parameters,
-            units: units.ok_or_else(no_units)?,
-            prior: self.prior.get(),
-            stage: history.stage,
-        })
+        let Context { parameters, units, history, watch, .. } = *context;
+        let units = units.ok_or_else(no_units)?;
+        Ok(Model { parameters, units, prior: self.prior.get(), stage: history.stage, watch })
     }
 
     /// The units of the user's data that are held.
@@ -144,35 +138,33 @@ impl KeptRows {
     }
 
     fn outcome(&self, context: &Context<'_>) -> Result<&Outcome> {
-        cached(&self.outcome, || {
-            let (model, history) = (self.model(context)?, context.history);
-            let generator = &mut self.stream.generator(history.seed, 1);
-            let search = Search::new(model.of(&self.stream.estimator), FINE_DECREMENT);
-            let (summit, has_rival) =
-                modes::heaviest(&search, self.stream.climb(&search)?, generator)?;
-            let mut outcome =
-                drawing::outcome(search.objective, &summit, history.draws, generator)?;
-            if !summit.has_settled && self.is_thinned() {
-                outcome.measured_error = f64::INFINITY;
-            }
-            // With fewer units than parameters, the model is meant to lean on its prior.
-            if self.stream.taken < model.parameters.dimension() as u64 {
-                outcome.warnings.retain(|own| !matches!(own, Warning::NotIdentified { .. }));
-            }
-            let stage = history.stage;
-            outcome.warnings.extend(thinning_warning(outcome.measured_error));
-            outcome.warnings.extend(has_rival.then_some(Warning::SeveralModes { stage }));
-            outcome.warnings.extend((!summit.has_settled).then_some(Warning::NotSettled { stage }));
-            Ok(outcome)
-        })
+        cached(&self.outcome, || context.watch.guard(|| self.make_outcome(context)))
+    }
+
+    fn make_outcome(&self, context: &Context<'_>) -> Result<Outcome> {
+        let (model, history) = (self.model(context)?, context.history);
+        let generator = &mut self.stream.generator(history.seed, 1);
+        let search = ModeSearch::new(model.of(&self.stream.estimator), FINE_DECREMENT);
+        let (optimum, has_other_mode) =
+            modes::heaviest(&search, self.stream.climb(&search)?, generator)?;
+        let mut outcome = drawing::outcome(search.objective, &optimum, history.draws, generator)?;
+        if !optimum.has_settled && self.is_thinned() {
+            outcome.measured_error = f64::INFINITY;
+        }
+        // With fewer units than parameters, the model is meant to rely on its prior.
+        if self.stream.taken < model.parameters.dimension() as u64 {
+            outcome.warnings.retain(|warning| !matches!(warning, Warning::NotIdentified { .. }));
+        }
+        let stage = history.stage;
+        outcome.warnings.extend(thinning_warning(outcome.measured_error));
+        outcome.warnings.extend(has_other_mode.then_some(Warning::SeveralModes { stage }));
+        outcome.warnings.extend((!optimum.has_settled).then_some(Warning::NotSettled { stage }));
+        Ok(outcome)
     }
 
     /// The standard error of the worst parameter's location, in posterior sds.
-    pub(crate) fn measured_error(&self, context: &Context<'_>) -> f64 {
-        match self.is_thinned() {
-            true => self.outcome(context).map_or(f64::INFINITY, |outcome| outcome.measured_error),
-            false => 0.0,
-        }
+    pub(crate) fn measured_error(&self, context: &Context<'_>) -> Result<f64> {
+        Ok(if self.is_thinned() { self.outcome(context)?.measured_error } else { 0.0 })
     }
 
     /// The log-likelihood of the first few kept units at the running centre. Another model, even
@@ -182,14 +174,14 @@ impl KeptRows {
         let sample = &self.stream.estimator.sample;
         let few =
             sample.select(&Vec::from_iter((0..sample.len().min(32)).map(|index| (index, 1.0))));
-        Ok(few.sum().log_likelihoods(self.model(context)?.units, running.chart.theta())?[0])
+        Ok(few.sum().log_likelihoods(self.model(&context.unwatched())?, running.local.theta())?[0])
     }
 
     /// Refuses a prior that is not this one, up to a constant, around the posterior.
     pub(crate) fn check_prior(&self, parameters: &Parameters, other: &dyn Prior) -> Result<()> {
         let Some(running) = &self.stream.running else { return Ok(()) };
         let free =
-            reduction::check_points(&running.frame().scaled(3.0), &mut crate::Generator::new(0));
+            reduction::check_points(&running.gaussian().scaled(3.0), &mut crate::Generator::new(0));
         let gap = |theta: ndarray::ArrayView1<'_, f64>| {
             other.log_density(&theta.to_vec()) - self.prior.get().log_density(&theta.to_vec())
         };
@@ -219,7 +211,8 @@ impl KeptRows {
 
     /// An empty posterior that thins at this one's mode.
     pub(crate) fn for_further_pass(&self, context: &Context<'_>) -> Result<Self> {
-        Ok(self.with(self.stream.for_further_pass(self.model(context)?)?))
+        let stream = context.watch.guard(|| self.stream.for_further_pass(self.model(context)?))?;
+        Ok(self.with(stream))
     }
 
     /// The same data under the model of `context` and under `prior`.
@@ -249,9 +242,9 @@ impl KeptRows {
         }
         stream.recentre(model)?;
         if let Some(running) = &stream.running {
-            let frame = running.frame();
-            let points = reduction::check_points(&frame, &mut stream.generator(seed, 2));
-            stream.error = stream.estimator.measured_error(model, &frame, points.view())?;
+            let gaussian = running.gaussian();
+            let points = reduction::check_points(&gaussian, &mut stream.generator(seed, 2));
+            stream.error = stream.estimator.measured_error(model, &gaussian, points.view())?;
         }
         Ok(self.with(stream))
     }
@@ -261,12 +254,12 @@ impl Posterior for KeptRows {
     fn update(
         &self,
         context: &Context<'_>,
-        batch: &dyn DataTerm,
+        batch: &Density<'_>,
         report: &mut StageReport,
     ) -> Result<Step> {
         let (model, is_first) = (self.model(context)?, self.stream.taken == 0);
         let (mut stream, mut warnings, mut log_mass) = (self.stream.clone(), Vec::new(), None);
-        batch.each_units(&mut |units| {
+        batch.data.each_units(&mut |units| {
             if units.is_empty() {
                 return Ok(());
             }
@@ -275,7 +268,7 @@ impl Posterior for KeptRows {
             let enough = 2 * model.parameters.len() as u64;
             match &stream.running {
                 Some(running) if self.stream.taken < enough && stream.taken >= enough => {
-                    checks::check_model(model, batch, units.as_slice(), &running.chart)
+                    checks::check_model(model, batch.data, units.as_slice(), &running.local)
                 }
                 _ => Ok(()),
             }
@@ -311,9 +304,11 @@ impl Posterior for KeptRows {
         }
         let mut history = context.history.clone();
         let outcome = refined.outcome(context)?;
-        let rivals =
-            outcome.warnings.iter().filter(|own| matches!(own, Warning::SeveralModes { .. }));
-        add_new_kinds(&mut history.warnings, rivals.cloned());
+        let other_modes = outcome
+            .warnings
+            .iter()
+            .filter(|warning| matches!(warning, Warning::SeveralModes { .. }));
+        add_new_kinds(&mut history.warnings, other_modes.cloned());
         let pareto_k = outcome.pareto_k;
         Ok(Refinement { posterior: Arc::new(refined), history, refined: None, pareto_k })
     }
@@ -338,8 +333,8 @@ impl Posterior for KeptRows {
         Some(self.outcome(context).ok()?.log_mass? - prior_mass)
     }
 
-    fn frame(&self) -> Option<Frame> {
-        self.stream.running.as_ref().map(Running::frame)
+    fn gaussian(&self) -> Option<Gaussian> {
+        self.stream.running.as_ref().map(Running::gaussian)
     }
 
     fn snapshot(&self) -> Snapshot {

@@ -2,43 +2,30 @@
 
 use ndarray::{Array1, Array2, Axis, Zip};
 
-use super::chart::Chart;
 use super::estimator::{Expansion, Objective};
 use super::laplace::Laplace;
-use super::tuning::MAX_NEWTON_STEPS;
+use super::local::LocalCoordinates;
+use super::tuning::{ENDLESS_RIDGE, MAX_LOG_STEP, MAX_NEWTON_STEPS, RESOLVED_RIDGE, TOO_WIDE};
+use crate::drawing::{Gaussian, Target};
 use crate::math::linalg::apply;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
 use crate::{Generator, Result};
 
-/// The longest step in a coordinate that passes through `exp`. Far out such a coordinate is nearly
-/// linear, so that an unlimited step would leave the range of numbers.
-const MAX_LOG_STEP: f64 = 4.0;
-/// A ridge is a parameter's sd over its sd given the others. A Hessian loses the square of that from
-/// its digits, so it resolves these with three to spare: one that the model gives, and one from
-/// differences.
-const RESOLVED_RIDGE: (f64, f64) = (3e4, 30.0);
-/// Along a ridge that is narrower still, the parameters themselves have too few digits.
-const ENDLESS_RIDGE: f64 = 1e13;
-/// Differences taken on a scale this many times too wide say little of the curvature.
-const TOO_WIDE: f64 = 10.0;
-
-/// Where a search ended.
-pub(super) struct Summit {
+/// The point where a search ended, with the posterior's expansion there.
+pub(super) struct Optimum {
     pub(super) expansion: Expansion,
     pub(super) laplace: Laplace,
     /// Whether it came to rest, at a mode or where no step climbs further.
     pub(super) has_settled: bool,
 }
 
-impl Summit {
+impl Optimum {
     /// Laplace's approximation on the unconstrained scale.
-    pub(super) fn frame(&self) -> Frame {
-        let (chart, normal) = (&self.expansion.chart.frame, &self.laplace.normal);
+    pub(super) fn gaussian(&self) -> Gaussian {
+        let (local, normal) = (&self.expansion.local.gaussian, &self.laplace.normal);
         // A long last step is one that the line search has refused.
         let is_near = self.laplace.decrement < 1.0;
-        let mean = if is_near { chart.point(normal.mean.view()) } else { chart.mean.clone() };
-        Frame { mean, ..chart.compose(normal) }
+        let mean = if is_near { local.point(normal.mean.view()) } else { local.mean.clone() };
+        Gaussian { mean, ..local.compose(normal) }
     }
 
     /// Whether it is a true maximum, and not just where the search stopped.
@@ -47,20 +34,21 @@ impl Summit {
     }
 
     fn ridge(&self) -> f64 {
-        let frame = self.frame();
-        (frame.marginal_sds() / frame.conditional_sds()).fold(0.0, |top, &ridge| ridge.max(top))
+        let gaussian = self.gaussian();
+        (gaussian.marginal_sds() / gaussian.conditional_sds())
+            .fold(0.0, |top, &ridge| ridge.max(top))
     }
 }
 
 /// A search from one point.
-pub(super) struct Search<'a> {
+pub(super) struct ModeSearch<'a> {
     pub(super) objective: Objective<'a>,
     /// The squared Newton decrement at which to stop.
     pub(super) tolerance: f64,
     pub(super) max_steps: usize,
 }
 
-impl<'a> Search<'a> {
+impl<'a> ModeSearch<'a> {
     pub(super) fn new(objective: Objective<'a>, tolerance: f64) -> Self {
         Self { objective, tolerance, max_steps: MAX_NEWTON_STEPS }
     }
@@ -71,11 +59,11 @@ impl<'a> Search<'a> {
         &self,
         starts: &[Array1<f64>],
         scales: &Array1<f64>,
-    ) -> Result<Summit> {
+    ) -> Result<Optimum> {
         let origin = Array1::zeros(scales.len());
         for start in starts.iter().chain([&origin]) {
-            if let Some(summit) = self.climb_from(start, scales)? {
-                return Ok(summit);
+            if let Some(optimum) = self.climb_from(start, scales)? {
+                return Ok(optimum);
             }
         }
         let (density, first) = (self.objective.density(), starts.first().unwrap_or(&origin));
@@ -85,9 +73,9 @@ impl<'a> Search<'a> {
             let candidates = generator.standard_normals(64, scales.len()) * 10f64.powi(decade);
             let values = density.probe(candidates.view())?;
             if let Some(index) = values.iter().position(|value| value.is_finite())
-                && let Some(summit) = self.climb_from(&candidates.row(index).to_owned(), scales)?
+                && let Some(optimum) = self.climb_from(&candidates.row(index).to_owned(), scales)?
             {
-                return Ok(summit);
+                return Ok(optimum);
             }
         }
         Err(density.fault(first.view(), self.objective.value(first)?))
@@ -98,39 +86,40 @@ impl<'a> Search<'a> {
         &self,
         start: &Array1<f64>,
         scales: &Array1<f64>,
-    ) -> Result<Option<Summit>> {
-        let Some(summit) = self.climb(self.axes(start.clone(), scales), false)? else {
+    ) -> Result<Option<Optimum>> {
+        let Some(optimum) = self.climb(self.axes(start.clone(), scales), false)? else {
             return Ok(None);
         };
         let Objective { model, estimator } = self.objective;
-        let theta = summit.expansion.chart.declared.mean.to_vec();
-        let is_exact = estimator.sample.sum().has_hessian(model.units, &theta);
-        if summit.ridge() < if is_exact { RESOLVED_RIDGE.0 } else { RESOLVED_RIDGE.1 } {
-            return Ok(Some(summit));
+        let theta = optimum.expansion.local.declared.mean.to_vec();
+        let is_exact = estimator.sample.sum().has_hessian(model, &theta);
+        if optimum.ridge() < if is_exact { RESOLVED_RIDGE.0 } else { RESOLVED_RIDGE.1 } {
+            return Ok(Some(optimum));
         }
         // If the ridge has no end, a search along it wanders off, and the first result is the safer.
-        let along = self.climb(summit.frame(), true)?;
-        Ok(along.filter(|along| along.has_settled && along.laplace.is_definite).or(Some(summit)))
+        let along = self.climb(optimum.gaussian(), true)?;
+        Ok(along.filter(|along| along.has_settled && along.laplace.is_definite).or(Some(optimum)))
     }
 
-    /// A frame along the coordinates. A logarithm's scale stays where differences are accurate.
-    fn axes(&self, mean: Array1<f64>, scales: &Array1<f64>) -> Frame {
+    /// A Gaussian along the coordinates. A logarithm's scale stays where differences are accurate.
+    fn axes(&self, mean: Array1<f64>, scales: &Array1<f64>) -> Gaussian {
         let is_logarithm = Array1::from(self.objective.model.parameters.logarithmic_coordinates());
         let limited = |&scale: &f64, &is_logarithm: &bool| {
             scale.clamp(1e-150, if is_logarithm { 1.0 } else { 1e150 })
         };
         let scales = Zip::from(scales).and(&is_logarithm).map_collect(limited);
-        Frame { mean, factor: Array2::from_diag(&scales) }
+        Gaussian { mean, factor: Array2::from_diag(&scales) }
     }
 
-    /// The expansion at a frame's centre. Differences that overflow are taken again, narrower.
-    fn look(&self, frame: Frame, follows_ridge: bool) -> Result<Option<Summit>> {
+    /// The expansion at a Gaussian's centre. Differences that overflow are taken again, narrower.
+    fn expand_at(&self, gaussian: Gaussian, follows_ridge: bool) -> Result<Option<Optimum>> {
         for narrowing in [1.0, 1e-4, 1e-8, 1e-16] {
             let parameters = self.objective.model.parameters;
-            let chart = Chart::new(parameters, frame.scaled(narrowing), follows_ridge);
-            let expansion = self.objective.expand(chart)?;
+            let local =
+                LocalCoordinates::new(parameters, gaussian.scaled(narrowing), follows_ridge);
+            let expansion = self.objective.expand(local)?;
             if let Some(laplace) = Laplace::of(&expansion.total) {
-                return Ok(Some(Summit { expansion, laplace, has_settled: false }));
+                return Ok(Some(Optimum { expansion, laplace, has_settled: false }));
             } else if !expansion.total.constant.is_finite() {
                 break;
             }
@@ -138,8 +127,8 @@ impl<'a> Search<'a> {
         Ok(None)
     }
 
-    fn climb(&self, start: Frame, follows_ridge: bool) -> Result<Option<Summit>> {
-        let Some(mut here) = self.look(start, follows_ridge)? else { return Ok(None) };
+    fn climb(&self, start: Gaussian, follows_ridge: bool) -> Result<Option<Optimum>> {
+        let Some(mut here) = self.expand_at(start, follows_ridge)? else { return Ok(None) };
         for _ in 0..self.max_steps {
             if follows_ridge && here.ridge() > ENDLESS_RIDGE {
                 break;
@@ -150,15 +139,15 @@ impl<'a> Search<'a> {
                 here.laplace.decrement < self.tolerance && here.laplace.off_saddle.is_none();
             let next = if is_at_rest { None } else { self.line_search(&here)? };
             if next.is_none() && !is_too_wide {
-                return Ok(Some(Summit { has_settled: true, ..here }));
+                return Ok(Some(Optimum { has_settled: true, ..here }));
             }
-            let frame = here.frame();
-            let mean = next.unwrap_or_else(|| here.expansion.chart.frame.mean.clone());
-            let frame = match follows_ridge {
-                true => Frame { mean, ..frame },
-                false => self.axes(mean, &frame.conditional_sds()),
+            let gaussian = here.gaussian();
+            let mean = next.unwrap_or_else(|| here.expansion.local.gaussian.mean.clone());
+            let gaussian = match follows_ridge {
+                true => Gaussian { mean, ..gaussian },
+                false => self.axes(mean, &gaussian.conditional_sds()),
             };
-            match self.look(frame, follows_ridge)? {
+            match self.expand_at(gaussian, follows_ridge)? {
                 Some(there) => here = there,
                 None => break,
             }
@@ -166,19 +155,19 @@ impl<'a> Search<'a> {
         Ok(Some(here))
     }
 
-    /// A higher point along Newton's step, if there is one. Going out no further than the density
-    /// keeps rising is what holds the search back from where the quadratics are not to be trusted.
-    fn line_search(&self, here: &Summit) -> Result<Option<Array1<f64>>> {
-        let Summit { expansion: Expansion { chart, total, .. }, laplace, .. } = here;
+    /// A higher point along Newton's step, if there is one. The step grows only while the density
+    /// rises, which keeps the search from distant points where the quadratics are wrong.
+    fn line_search(&self, here: &Optimum) -> Result<Option<Array1<f64>>> {
+        let Optimum { expansion: Expansion { local, total, .. }, laplace, .. } = here;
         let mut z = laplace.normal.mean.clone();
         if let Some(away) = laplace.off_saddle.as_ref().filter(|_| laplace.decrement < 1.0) {
             z.scaled_add(away.dot(&total.slope).signum(), away);
         }
-        let step = apply(chart.frame.factor.view(), z.view());
+        let step = apply(local.gaussian.factor.view(), z.view());
         let logarithms = self.objective.model.parameters.logarithmic_coordinates();
         let longest = step.iter().zip(logarithms).filter(|pair| pair.1).map(|pair| pair.0.abs());
         let limit = MAX_LOG_STEP / longest.fold(0.0, f64::max);
-        let at = |length: f64| &step * length + &chart.frame.mean;
+        let at = |length: f64| &step * length + &local.gaussian.mean;
         let gain =
             |length: f64| Result::<_>::Ok(self.objective.value(&at(length))? - total.constant);
         // Gains within rounding would keep the search going for ever.

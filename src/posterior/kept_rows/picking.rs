@@ -1,7 +1,7 @@
 //! Picks units with given chances, by Deville's systematic sampling.
 //!
 //! The chances are laid end to end, and each stretch of length 1 picks one unit, never one that the
-//! last picked. So the picks are spread evenly along the stream, and drift adds no error of its own.
+//! last picked. So the picks are spread evenly along the stream, and drift adds no further error.
 
 use rand::RngExt;
 

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
-use super::chart::Chart;
+use super::local::LocalCoordinates;
 use crate::Gradients;
 use crate::math::linalg::{apply, invert_lower, product, subtract_row};
 use crate::math::quadratic::{Affine, Quadratic};
@@ -23,29 +23,29 @@ impl Quadratics {
         Self { origin, map, replicates, mean }
     }
 
-    /// From quadratics in a chart's declared coordinates.
-    pub(super) fn in_chart(chart: &Chart, replicates: Vec<Quadratic>) -> Self {
-        let map = invert_lower(chart.declared.factor.view());
-        Self::new(chart.declared.mean.clone(), map, replicates)
+    /// From quadratics in the declared local coordinates.
+    pub(super) fn from_local(local: &LocalCoordinates, replicates: Vec<Quadratic>) -> Self {
+        let map = invert_lower(local.declared.factor.view());
+        Self::new(local.declared.mean.clone(), map, replicates)
     }
 
-    fn change_to(&self, chart: &Chart) -> Affine {
+    fn change_to(&self, local: &LocalCoordinates) -> Affine {
         Affine {
-            shift: apply(self.map.view(), (&chart.declared.mean - &self.origin).view()),
-            matrix: product(self.map.view(), chart.declared.factor.view()),
+            shift: apply(self.map.view(), (&local.declared.mean - &self.origin).view()),
+            matrix: product(self.map.view(), local.declared.factor.view()),
         }
     }
 
-    /// Their mean, in a chart's declared coordinates.
-    pub(super) fn mean_in(&self, chart: &Chart) -> Quadratic {
-        self.mean.substitute(&self.change_to(chart))
+    /// Their mean, in the declared local coordinates.
+    pub(super) fn mean_in(&self, local: &LocalCoordinates) -> Quadratic {
+        self.mean.substitute(&self.change_to(local))
     }
 
-    /// Adds each to its own of `sums`, which are in a chart's declared coordinates.
-    pub(super) fn add_to(&self, sums: Vec<Quadratic>, chart: &Chart) -> Vec<Quadratic> {
-        let change = self.change_to(chart);
+    /// Adds each to its entry of `sums`, which are in the declared local coordinates.
+    pub(super) fn add_to(&self, sums: Vec<Quadratic>, local: &LocalCoordinates) -> Vec<Quadratic> {
+        let change = self.change_to(local);
         let pairs = sums.into_iter().zip(&self.replicates);
-        pairs.map(|(sum, own)| sum.plus(1.0, &own.substitute(&change))).collect()
+        pairs.map(|(sum, form)| sum.plus(1.0, &form.substitute(&change))).collect()
     }
 
     fn coordinates(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
@@ -53,9 +53,9 @@ impl Quadratics {
     }
 
     pub(super) fn values(&self, points: ArrayView2<'_, f64>) -> Array1<f64> {
-        let own = self.coordinates(points);
-        let halfway = product(own.view(), self.mean.hessian.view()) * 0.5 + &self.mean.slope;
-        (halfway * own).sum_axis(Axis(1)) + self.mean.constant
+        let z = self.coordinates(points);
+        let halfway = product(z.view(), self.mean.hessian.view()) * 0.5 + &self.mean.slope;
+        (halfway * z).sum_axis(Axis(1)) + self.mean.constant
     }
 
     /// The values and gradients of one replicate's quadratic, or else of their mean.

@@ -1,6 +1,7 @@
 //! Recognises equal records: to pool them, and to know the same data again.
 
 use super::sample::Sample;
+use super::tuning::PROBED_PER_ROOT;
 use super::weights::Weights;
 use crate::UnitSlice;
 
@@ -27,10 +28,6 @@ fn hash(record: &[f64]) -> u64 {
 pub(super) fn digest(units: UnitSlice<'_>) -> u64 {
     units.iter().map(hash).fold(0, u64::wrapping_add)
 }
-
-/// If a quarter of the units repeat another, this multiple of the root of their number is expected to
-/// hold 16 equal pairs, and holds none once in ten million times.
-const PROBED_PER_ROOT: f64 = 8.0;
 
 /// Each record that equals an earlier one, after the first such.
 fn repeats(records: &[&[f64]]) -> Vec<(usize, usize)> {

@@ -4,21 +4,15 @@ use ndarray::Axis;
 
 use super::estimator::{Estimator, Model};
 use super::modes::heaviest;
-use super::newton::Search;
+use super::newton::ModeSearch;
 use super::records::pooled;
 use super::sample::Sample;
-use super::stream::Stream;
+use super::stream::{Running, Stream};
 use super::thinning::Centre;
-use super::tuning::{
-    DEFAULT_ROOM, DEFAULT_ROOM_VALUES, NEGLIGIBLE_ERROR, ROUGH_DECREMENT, STAYING_REACH,
-};
+use super::tuning::*;
+use crate::drawing::{Gaussian, Target};
 use crate::math::quadratic::Quadratic;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
-use crate::{Result, UnitSlice, Warning};
-
-/// Pooling equal units is enough if it frees a quarter of the room. Less would repeat it too often.
-const FULL_AFTER_POOLING: f64 = 0.75;
+use crate::{Generator, Result, UnitSlice, Warning};
 
 /// The most that may be kept.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -75,58 +69,60 @@ impl Stream {
             return Ok(());
         }
         let mut generator = self.generator(seed, 0);
-        if !self.can_keep_centre() {
-            let search = Search::new(model.of(&self.estimator), ROUGH_DECREMENT);
-            let (summit, has_rival) = heaviest(&search, self.climb(&search)?, &mut generator)?;
-            warnings.extend(has_rival.then_some(Warning::SeveralModes { stage: model.stage }));
-            let (frame, mode) = (summit.frame(), summit.frame().mean.insert_axis(Axis(0)));
-            self.error = self.estimator.measured_error(model, &frame, mode.view())?;
-            self.centre_on(&summit);
+        let mut spread = self.spread_if_centre_holds();
+        if spread.is_none() {
+            let search = ModeSearch::new(model.of(&self.estimator), ROUGH_DECREMENT);
+            let (optimum, has_other_mode) =
+                heaviest(&search, self.climb(&search)?, &mut generator)?;
+            warnings.extend(has_other_mode.then_some(Warning::SeveralModes { stage: model.stage }));
+            let gaussian = optimum.gaussian();
+            let mode = gaussian.mean.view().insert_axis(Axis(0));
+            self.error = self.estimator.measured_error(model, &gaussian, mode)?;
+            self.centre_on(&optimum);
+            spread = self.running.as_ref().map(Running::gaussian);
         }
-        self.thin(model, |estimator, centre, room| estimator.thinned(centre, room, &mut generator))
+        self.thin(model, spread, Estimator::thinned, &mut generator)
     }
 
-    /// Thins the newest units before the room is full, if waiting would bring no better centre. They
-    /// are still in the cache, and the others are spared a visit. While the mode moves, they wait.
+    /// Thins the newest units before the room is full, if waiting would bring no better centre. That
+    /// is faster: they are still in the cache, and the older ones need not be read.
     pub(super) fn thin_early(&mut self, model: Model<'_>, seed: u64) -> Result<()> {
-        if !self.can_keep_centre() {
-            return Ok(());
-        }
         let generator = &mut self.generator(seed, 0);
-        self.thin(model, |estimator, centre, room| {
-            estimator.newest_thinned(centre, room, generator)
-        })
+        self.thin(model, self.spread_if_centre_holds(), Estimator::newest_thinned, generator)
     }
 
-    /// Whether the running centre serves another thinning. The running expansion is exact there, so
-    /// it tells how far the mode has gone. Thinning at a squared distance `d` from the mode adds an
-    /// error of at most about `d / sqrt(taken * kept)` sds.
-    fn can_keep_centre(&self) -> bool {
-        if self.running.as_ref().is_some_and(|running| running.is_fixed) {
-            return true;
+    /// The running approximation, if its centre is near enough to the mode for another thinning. At
+    /// a squared distance `d` from the mode, that adds at most about `d / sqrt(taken * kept)` sds.
+    fn spread_if_centre_holds(&self) -> Option<Gaussian> {
+        let running = self.running.as_ref()?;
+        if running.is_fixed {
+            return Some(running.gaussian());
         }
         let has_settled = self.estimator.quadratics.is_some() && self.error.is_finite();
         let allowed =
             NEGLIGIBLE_ERROR * (self.taken as f64 * self.estimator.sample.len() as f64).sqrt();
-        self.trusted_laplace().is_some_and(|laplace| {
-            let is_near = laplace.longest_step <= STAYING_REACH && laplace.decrement <= allowed;
-            has_settled && laplace.is_definite && is_near
-        })
+        let laplace = self.trusted_laplace()?;
+        let is_near = laplace.longest_step <= STAYING_REACH && laplace.decrement <= allowed;
+        (has_settled && laplace.is_definite && is_near)
+            .then(|| running.local.gaussian.compose(&laplace.normal))
     }
 
-    /// Replaces the estimator by what `thinned` makes of it at the running centre.
+    /// Replaces the estimator by what `thinned` makes of it at the running centre. Without a
+    /// `spread` around that centre, it does nothing.
     fn thin(
         &mut self,
         model: Model<'_>,
-        thinned: impl FnOnce(&Estimator, Centre<'_>, Room) -> Result<Estimator>,
+        spread: Option<Gaussian>,
+        thinned: fn(&Estimator, Centre<'_>, Room, &mut Generator) -> Result<Estimator>,
+        generator: &mut Generator,
     ) -> Result<()> {
         let due = self.next_due();
-        let Some(running) = &mut self.running else { return Ok(()) };
-        let frame = Frame { mean: running.chart.frame.mean.clone(), ..running.frame() };
-        let centre = Centre { model, chart: &running.chart, frame: &frame };
-        let thinned = thinned(&self.estimator, centre, self.room)?;
-        if !thinned.quadratics.iter().flat_map(|own| &own.replicates).all(Quadratic::is_finite) {
-            return Err(model.of(&self.estimator).density().fault(frame.mean.view(), 0.0));
+        let Some((running, spread)) = self.running.as_mut().zip(spread) else { return Ok(()) };
+        let gaussian = Gaussian { mean: running.local.gaussian.mean.clone(), ..spread };
+        let centre = Centre { model, local: &running.local, gaussian: &gaussian };
+        let thinned = thinned(&self.estimator, centre, self.room, generator)?;
+        if !thinned.quadratics.iter().flat_map(|all| &all.replicates).all(Quadratic::is_finite) {
+            return Err(model.of(&self.estimator).density().fault(gaussian.mean.view(), 0.0));
         }
         if !running.is_fixed {
             running.due = due;

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::block::{Block, block_ranges};
-use super::sums::{ONES, Sum};
-use super::tuning::{BLOCK_UNITS, BLOCK_VALUES, BLOCKS_IN_A_RUN};
+use super::sums::{ONES, WeightedSum};
+use super::tuning::{BLOCK_UNITS, BLOCK_VALUES, BLOCKS_PER_SEGMENT};
 use super::weights::{Pick, UNTHINNED, Weights, mean};
 use crate::math::parallel;
 use crate::math::simd::dot;
@@ -147,7 +147,7 @@ impl Sample {
     fn of_blocks(blocks: Vec<Arc<Block>>) -> Self {
         let units = || blocks.iter().map(|block| block.units.as_slice());
         let (len, values) =
-            (units().map(|own| own.len()).sum(), units().map(|own| own.values().len()).sum());
+            (units().map(|part| part.len()).sum(), units().map(|part| part.values().len()).sum());
         Self { blocks, len, values }
     }
 
@@ -164,21 +164,21 @@ impl Sample {
             let range = ranges[block].clone();
             let mut by_replicate = Vec::from_iter(kept[range.clone()].iter().map(|unit| unit.1));
             let weights = by_replicate.iter().map(mean).collect();
-            while by_replicate.pop_if(|own| *own == UNTHINNED).is_some() {}
+            while by_replicate.pop_if(|last| *last == UNTHINNED).is_some() {}
             Arc::new(Block { by_replicate, ..Block::of(&records[range], weights) })
         });
         Self::of_blocks(blocks)
     }
 
-    /// The blocks in runs that are each worth a thread, with the index of each run's first unit.
-    pub(super) fn runs(&self) -> Vec<(usize, &[Arc<Block>])> {
+    /// The blocks in segments that are each worth a thread, with the index of each segment's first unit.
+    pub(super) fn segments(&self) -> Vec<(usize, &[Arc<Block>])> {
         let mut next = 0;
-        let with_first = |run| {
+        let with_first = |segment| {
             let first = next;
-            next += <[Arc<Block>]>::iter(run).map(|block| block.units.len()).sum::<usize>();
-            (first, run)
+            next += <[Arc<Block>]>::iter(segment).map(|block| block.units.len()).sum::<usize>();
+            (first, segment)
         };
-        self.blocks.chunks(BLOCKS_IN_A_RUN).map(with_first).collect()
+        self.blocks.chunks(BLOCKS_PER_SEGMENT).map(with_first).collect()
     }
 
     /// About `count` evenly spaced units, weighted up to stand for all.
@@ -198,8 +198,8 @@ impl Sample {
     }
 
     /// The units with their mean weights.
-    pub(super) fn sum(&self) -> Sum<'_> {
-        Sum(self.blocks.iter().map(|block| block.piece()).collect())
+    pub(super) fn sum(&self) -> WeightedSum<'_> {
+        WeightedSum(self.blocks.iter().map(|block| block.piece()).collect())
     }
 
     /// `work` of each block, in order, shared among threads.

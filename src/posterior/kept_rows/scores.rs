@@ -1,25 +1,20 @@
-//! How much each unit deserves to be kept.
+//! Scores that set each unit's chance of being kept.
 
 use ndarray::{Array2, Axis, concatenate, s};
 
 use super::estimator::Model;
 use super::sample::Sample;
 use super::sums::unit_values;
-use super::tuning::{
-    COMPARED_UNITS, DISTANT_DIRECTIONS, DISTANT_REACH, DISTANT_SHARE, SCORE_DIRECTIONS, SCORE_REACH,
-};
+use super::tuning::*;
+use crate::drawing::Gaussian;
 use crate::math::linalg::rows;
 use crate::math::parallel;
 use crate::math::simd::vectorized;
-use crate::proposal::frame::Frame;
 use crate::{Generator, Result};
-
-/// A score that overflowed or hit a wall. It outranks all others, and sums of it stay finite.
-const HIGHEST: f64 = 1e150;
 
 /// NaN counts as the highest too.
 fn capped(score: f64) -> f64 {
-    if score < HIGHEST { score } else { HIGHEST }
+    if score < MAX_SCORE { score } else { MAX_SCORE }
 }
 
 /// The factor `c` at which `size(c)` reaches `target`, to a percent. `size` is concave and rises from
@@ -28,10 +23,10 @@ pub(super) fn solve_for_size(start: f64, target: f64, size: impl Fn(f64) -> f64)
     let (mut low, mut at_low) = (start, size(start));
     let (mut high, mut stretch) = (f64::INFINITY, 1.0);
     for _ in 0..60 {
-        if at_low >= 0.99 * target || at_low <= 0.0 || low > HIGHEST {
+        if at_low >= 0.99 * target || at_low <= 0.0 || low > MAX_SCORE {
             break;
         }
-        let next = (low * (target / at_low).powf(stretch)).min(HIGHEST * 2.0);
+        let next = (low * (target / at_low).powf(stretch)).min(MAX_SCORE * 2.0);
         let next = if next < high { next } else { (low * high).sqrt() };
         match size(next) {
             at_next if at_next > 1.01 * target => high = next,
@@ -41,17 +36,17 @@ pub(super) fn solve_for_size(start: f64, target: f64, size: impl Fn(f64) -> f64)
     low
 }
 
-/// The sum of `term` over claims times their weights, in eight parts so that it vectorises.
-fn sum_by(claims: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
-    let ((claims, last_claims), (weights, last_weights)) =
-        (claims.as_chunks::<8>(), weights.as_chunks::<8>());
+/// The sum of `term` over values times their weights, in eight parts so that it vectorises.
+fn sum_by(values: &[f64], weights: &[f64], term: impl Fn(f64) -> f64) -> f64 {
+    let ((values, last_values), (weights, last_weights)) =
+        (values.as_chunks::<8>(), weights.as_chunks::<8>());
     let mut sums = [0.0; 8];
-    for (claims, weights) in claims.iter().zip(weights) {
+    for (values, weights) in values.iter().zip(weights) {
         for lane in 0..8 {
-            sums[lane] += term(claims[lane] * weights[lane]);
+            sums[lane] += term(values[lane] * weights[lane]);
         }
     }
-    let rest = last_claims.iter().zip(last_weights).map(|(claim, weight)| term(claim * weight));
+    let rest = last_values.iter().zip(last_weights).map(|(value, weight)| term(value * weight));
     sums.into_iter().chain(rest).sum()
 }
 
@@ -64,22 +59,22 @@ fn shapes(
     model: Model<'_>,
     sample: &Sample,
     total: f64,
-    frame: &Frame,
+    gaussian: &Gaussian,
     generator: &mut Generator,
 ) -> Result<Vec<Shapes>> {
-    let mut z = generator.standard_normals(SCORE_DIRECTIONS, frame.dimension());
+    let mut z = generator.standard_normals(SCORE_DIRECTIONS, gaussian.dimension());
     // Each parameter moves by the full reach in the mean, however the directions fell.
     z /= &z.pow2().mean_axis(Axis(0)).unwrap_or_default().sqrt();
     // This far, a typical unit's log-likelihood curves by the same amount whatever the data's size.
-    let reach = (total / frame.dimension() as f64).sqrt() * DISTANT_REACH;
+    let reach = (total / gaussian.dimension() as f64).sqrt() * DISTANT_REACH;
     let distant = &z.slice(s![..DISTANT_DIRECTIONS, ..]) * reach;
     z *= SCORE_REACH / 2.0;
-    let centre = Array2::zeros((1, frame.dimension()));
+    let centre = Array2::zeros((1, gaussian.dimension()));
     let z = concatenate![Axis(0), centre, -&z, z, &z * 2.0, distant, -&distant];
-    let free = frame.points(z.view());
+    let free = gaussian.points(z.view());
     let points = model.parameters.constrain_rows(free.view());
     let parts = sample.map_blocks(|block| {
-        let values = unit_values(model.units, points.view(), block.units.as_slice())?;
+        let values = unit_values(model, points.view(), block.units.as_slice())?;
         let values: Vec<&[f64]> = rows(&values).collect();
         let count = block.units.len();
         let (mut remainders, mut curvatures) = (vec![0.0; count], vec![0.0; count]);
@@ -110,58 +105,59 @@ fn shapes(
             }
         }
         let mut shapes = [remainders, curvatures, bends];
-        shapes.iter_mut().for_each(|shape| shape.iter_mut().for_each(|own| *own = capped(*own)));
+        shapes.iter_mut().for_each(|shape| shape.iter_mut().for_each(|x| *x = capped(*x)));
         Ok(shapes)
     });
     parts.into_iter().collect()
 }
 
-/// Scores that share about `target` places among four claims. A unit's distance from a
-/// quadratic is its error if the posterior stays near. Its curvature, which is its leverage in a
-/// regression, bounds the error as the posterior drifts. Its curvature over a long distance finds an
-/// outlier that is flat here, and would matter after a large move. An even share covers the rest.
+/// Scores that add up to about `target` units, as the sum of four criteria:
+/// - a unit's distance from a quadratic, which is its error if the posterior stays near;
+/// - its curvature, or leverage, which bounds the error as the posterior drifts;
+/// - its curvature over a long distance, for an outlier that would matter after a large move;
+/// - a constant, so that every unit has a chance.
 pub(super) fn scores(
     model: Model<'_>,
     sample: &Sample,
-    frame: &Frame,
+    gaussian: &Gaussian,
     target: usize,
     generator: &mut Generator,
 ) -> Result<Vec<f64>> {
-    scores_beside(model, sample, &Sample::default(), frame, target, generator)
+    scores_beside(model, sample, &Sample::default(), gaussian, target, generator)
 }
 
-/// The [`scores`] of `own` when the `others` compete for the places too. A few of those stand for all.
+/// The [`scores`] of `scored` when `target` counts the `others` too, which a subsample stands for.
 pub(super) fn scores_beside(
     model: Model<'_>,
-    own: &Sample,
+    scored: &Sample,
     others: &Sample,
-    frame: &Frame,
+    gaussian: &Gaussian,
     target: usize,
     generator: &mut Generator,
 ) -> Result<Vec<f64>> {
     let compared = others.every_nth(COMPARED_UNITS);
     let stands_for = others.len() as f64 / compared.len().max(1) as f64;
-    let sample = own.followed_by(&compared);
+    let sample = scored.followed_by(&compared);
     let (weights, share) =
         (|block: usize| sample.blocks[block].piece().1, (1.0 - DISTANT_SHARE) / 3.0);
     let blocks = || 0..sample.blocks.len();
     let total = sample.total_weight();
-    let shapes = shapes(model, &sample, total, frame, generator)?;
-    let scales = parallel::map(3, |claim| {
-        let places = [share, share, DISTANT_SHARE][claim] * target as f64;
-        let sum = |block: usize| sum_by(&shapes[block][claim], weights(block), |claim| claim);
+    let shapes = shapes(model, &sample, total, gaussian, generator)?;
+    let scales = parallel::map(3, |criterion| {
+        let budget = [share, share, DISTANT_SHARE][criterion] * target as f64;
+        let sum = |block: usize| sum_by(&shapes[block][criterion], weights(block), |value| value);
         let all: f64 = blocks().map(sum).sum();
-        // A gross outlier fills one place, not the whole share.
+        // A chance is at most 1, so a gross outlier cannot use up the criterion's budget.
         let filled = |block: usize, scale: f64| {
-            let most = if block < own.blocks.len() { 1.0 } else { stands_for };
-            let fill = |claim: f64| if scale * claim < most { scale * claim } else { most };
-            sum_by(&shapes[block][claim], weights(block), fill)
+            let most = if block < scored.blocks.len() { 1.0 } else { stands_for };
+            let fill = |value: f64| if scale * value < most { scale * value } else { most };
+            sum_by(&shapes[block][criterion], weights(block), fill)
         };
         let size = |scale: f64| blocks().map(|block| filled(block, scale)).sum();
-        if all > 1.0 / HIGHEST { solve_for_size(places / all, places, size) } else { 0.0 }
+        if all > 1.0 / MAX_SCORE { solve_for_size(budget / all, budget, size) } else { 0.0 }
     });
-    let (even, mut scores) = (share * target as f64 / total, Vec::with_capacity(own.len()));
-    for [remainders, curvatures, bends] in &shapes[..own.blocks.len()] {
+    let (even, mut scores) = (share * target as f64 / total, Vec::with_capacity(scored.len()));
+    for [remainders, curvatures, bends] in &shapes[..scored.blocks.len()] {
         scores.extend(remainders.iter().zip(curvatures).zip(bends).map(|((a, b), c)| {
             even + capped(scales[0] * a) + capped(scales[1] * b) + capped(scales[2] * c)
         }));

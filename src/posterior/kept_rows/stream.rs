@@ -4,17 +4,17 @@ use std::sync::Arc;
 
 use ndarray::Array1;
 
-use super::chart::Chart;
 use super::estimator::{Estimator, Model};
 use super::laplace::Laplace;
-use super::newton::{Search, Summit};
+use super::local::LocalCoordinates;
+use super::newton::{ModeSearch, Optimum};
 use super::records::digest;
 use super::room::Room;
 use super::sample::Sample;
-use super::sums::Sum;
+use super::sums::WeightedSum;
 use super::tuning::{EARLY_UNITS, ROUGH_DECREMENT};
+use crate::drawing::Gaussian;
 use crate::math::quadratic::Quadratic;
-use crate::proposal::frame::Frame;
 use crate::{Generator, Result, UnitSlice, Warning};
 
 /// Everything that kept rows carry from batch to batch.
@@ -36,11 +36,11 @@ pub(crate) struct Stream {
     pub(crate) error: f64,
 }
 
-/// The log-posterior's expansion at the last centre. Each batch adds its own, so that small batches
-/// are reported on without a look at the kept units.
+/// The log-posterior's expansion at the last centre. Each batch adds to it, so that small batches
+/// are reported on without evaluating the kept units.
 #[derive(Debug, Clone)]
 pub(crate) struct Running {
-    pub(crate) chart: Arc<Chart>,
+    pub(crate) local: Arc<LocalCoordinates>,
     pub(crate) total: Quadratic,
     /// The number of units taken at which to find a new centre.
     pub(crate) due: u64,
@@ -50,10 +50,9 @@ pub(crate) struct Running {
 
 impl Running {
     /// Laplace's approximation on the unconstrained scale, centred on the predicted mode.
-    pub(super) fn frame(&self) -> Frame {
-        let laplace = Laplace::of(&self.total);
-        laplace
-            .map_or_else(|| self.chart.frame.clone(), |own| self.chart.frame.compose(&own.normal))
+    pub(super) fn gaussian(&self) -> Gaussian {
+        let (laplace, centre) = (Laplace::of(&self.total), &self.local.gaussian);
+        laplace.map_or_else(|| centre.clone(), |laplace| centre.compose(&laplace.normal))
     }
 }
 
@@ -97,7 +96,7 @@ impl Stream {
             if running.is_fixed {
                 return Ok(None);
             } else if let Some(laplace) = self.trusted_laplace() {
-                return Ok(laplace.log_mass(&running.chart.frame));
+                return Ok(laplace.log_mass(&running.local.gaussian));
             }
         }
         self.recentre(model)?;
@@ -137,7 +136,7 @@ impl Stream {
 
     pub(super) fn log_mass(&self) -> Option<f64> {
         let running = self.running.as_ref().filter(|running| !running.is_fixed)?;
-        Laplace::of(&running.total)?.log_mass(&running.chart.frame)
+        Laplace::of(&running.total)?.log_mass(&running.local.gaussian)
     }
 
     /// The running approximation, unless its mode is further from its centre than one unit's sd,
@@ -155,57 +154,60 @@ impl Stream {
     }
 
     fn add_to_running(&mut self, model: Model<'_>, units: UnitSlice<'_>) -> Result<()> {
-        if let Some(Running { chart, total, is_fixed: false, .. }) = &mut self.running {
-            total.add(1.0, &chart.pull_back(&Sum::of(units).expansion(model.units, chart)?));
+        if let Some(Running { local, total, is_fixed: false, .. }) = &mut self.running {
+            total.add(1.0, &local.pull_back(&WeightedSum::of(units).expansion(model, local)?));
         }
         Ok(())
     }
 
     /// Climbs to the mode from the running approximation.
-    pub(super) fn climb(&self, search: &Search<'_>) -> Result<Summit> {
+    pub(super) fn climb(&self, search: &ModeSearch<'_>) -> Result<Optimum> {
         let afresh = || {
             search.climb_from_any(&[], &Array1::ones(search.objective.model.parameters.dimension()))
         };
-        let Some(Running { chart, .. }) = &self.running else { return afresh() };
-        let predicted = self.trusted_laplace().map(|laplace| chart.frame.compose(&laplace.normal));
-        let scales = predicted.as_ref().unwrap_or(&chart.frame).conditional_sds();
-        let starts =
-            predicted.map(|frame| frame.mean).into_iter().chain([chart.frame.mean.clone()]);
-        let summit = search.climb_from_any(&Vec::from_iter(starts), &scales)?;
-        if summit.is_mode(search.tolerance) || self.estimator.quadratics.is_some() {
-            return Ok(summit);
+        let Some(Running { local, .. }) = &self.running else { return afresh() };
+        let predicted =
+            self.trusted_laplace().map(|laplace| local.gaussian.compose(&laplace.normal));
+        let scales = predicted.as_ref().unwrap_or(&local.gaussian).conditional_sds();
+        let starts = predicted
+            .map(|gaussian| gaussian.mean)
+            .into_iter()
+            .chain([local.gaussian.mean.clone()]);
+        let optimum = search.climb_from_any(&Vec::from_iter(starts), &scales)?;
+        if optimum.is_mode(search.tolerance) || self.estimator.quadratics.is_some() {
+            return Ok(optimum);
         }
         // An improper posterior may have led the last search to where there is no way back.
-        let height = |summit: &Summit| summit.expansion.total.constant;
-        let other = afresh().ok().filter(|other| height(other) > height(&summit) - 1.0);
-        Ok(other.unwrap_or(summit))
+        let height = |optimum: &Optimum| optimum.expansion.total.constant;
+        let other = afresh().ok().filter(|other| height(other) > height(&optimum) - 1.0);
+        Ok(other.unwrap_or(optimum))
     }
 
-    /// The next search is due when as many units have come as are kept, so that each unit pays for a
-    /// few visits however small the batches are.
+    /// The next search is due when as many units have come as are kept, so that searches cost a few
+    /// evaluations a unit, however small the batches are.
     pub(super) fn next_due(&self) -> u64 {
         self.taken + self.estimator.sample.len().max(1) as u64
     }
 
-    /// Moves the running approximation to `summit`.
-    pub(super) fn centre_on(&mut self, summit: &Summit) {
+    /// Moves the running approximation to `optimum`.
+    pub(super) fn centre_on(&mut self, optimum: &Optimum) {
         let due = self.next_due();
         match &mut self.running {
-            // A search that ran off into the quadratics' far field is no place to expand at.
-            Some(running) if !summit.has_settled && self.estimator.quadratics.is_some() => {
+            // A search that ran off to where the quadratics dominate gives no usable centre.
+            Some(running) if !optimum.has_settled && self.estimator.quadratics.is_some() => {
                 (running.due, running.is_fixed, self.error) = (due, false, f64::INFINITY);
             }
             running => {
-                let (chart, total) =
-                    (Arc::clone(&summit.expansion.chart), summit.expansion.total.clone());
-                *running = Some(Running { chart, total, due, is_fixed: false });
+                let (local, total) =
+                    (Arc::clone(&optimum.expansion.local), optimum.expansion.total.clone());
+                *running = Some(Running { local, total, due, is_fixed: false });
             }
         }
     }
 
     pub(super) fn recentre(&mut self, model: Model<'_>) -> Result<()> {
-        let summit = self.climb(&Search::new(model.of(&self.estimator), ROUGH_DECREMENT))?;
-        self.centre_on(&summit);
+        let optimum = self.climb(&ModeSearch::new(model.of(&self.estimator), ROUGH_DECREMENT))?;
+        self.centre_on(&optimum);
         Ok(())
     }
 }

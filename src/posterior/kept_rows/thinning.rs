@@ -1,36 +1,36 @@
-//! Thins the sample, and moves what the dropped weight says of the posterior into the quadratics.
+//! Thins the sample, and adds the Taylor expansion of what it drops to the quadratics.
 
 use std::sync::Arc;
 
 use rand::RngExt;
 
 use super::block::Block;
-use super::chart::Chart;
 use super::estimator::{Estimator, Model};
+use super::local::LocalCoordinates;
 use super::picking::Picker;
 use super::quadratics::Quadratics;
 use super::room::Room;
 use super::sample::Sample;
 use super::scores::{scores, scores_beside, solve_for_size};
-use super::sums::{Sum, expansion_of_picks};
-use super::tuning::REPLICATES;
-use super::weights::{Pick, UNTHINNED, Weights, list_nonzero, shared};
+use super::sums::{WeightedSum, expansion_of_picks};
+use super::tuning::{REPLICATES, WORTH_A_CALL};
+use super::weights::{PickLists, UNTHINNED, Weights, joined, list_nonzero, shared};
+use crate::drawing::Gaussian;
 use crate::math::parallel;
 use crate::math::quadratic::Quadratic;
 use crate::math::simd::vectorized;
-use crate::proposal::frame::Frame;
 use crate::{Generator, Result};
 
 /// Where a thinning expands the units that it drops.
 #[derive(Clone, Copy)]
 pub(super) struct Centre<'a> {
     pub(super) model: Model<'a>,
-    pub(super) chart: &'a Chart,
-    /// The posterior's spread, around the chart's centre.
-    pub(super) frame: &'a Frame,
+    pub(super) local: &'a LocalCoordinates,
+    /// The posterior's spread, around the local centre.
+    pub(super) gaussian: &'a Gaussian,
 }
 
-/// The scores are chances of about the right size already, once they are shared among the replicates.
+/// The scores add up to the wanted number of units, so each replicate gets this share of them.
 const SHARED_SCALE: f64 = 1.0 / REPLICATES as f64;
 
 /// The factor `c` at which keeping weight `w` with chance `min(1, c w score)` fills half the room.
@@ -56,18 +56,18 @@ fn scale_for(sample: &Sample, scores: &[f64], room: Room) -> f64 {
     solve_for_size(start, 0.5, taken)
 }
 
-/// What thinning makes of a run of the sample.
+/// What thinning makes of a segment of the sample.
 #[derive(Default)]
-struct ThinnedRun {
+struct ThinnedSegment {
     /// The units that stay, and their new weights. The expectation of each is the old.
     kept: Vec<(usize, Weights)>,
     /// For each unit, the loss of weight that all the replicates share.
-    common_losses: Vec<f64>,
+    shared_losses: Vec<f64>,
     /// For each replicate, the rest of its losses, which is 0 for most units.
-    own_losses: [Vec<Pick>; REPLICATES],
+    unshared_losses: PickLists,
 }
 
-impl ThinnedRun {
+impl ThinnedSegment {
     /// Thins `blocks`, which start at the unit `first`. Weight `w` stays with chance
     /// `min(1, scale w score)`.
     #[inline(always)]
@@ -77,7 +77,7 @@ impl ThinnedRun {
         scale: f64,
         generator: &mut Generator,
     ) -> Self {
-        let (mut run, mut picker, mut index) = (Self::default(), Picker::new(generator), first);
+        let (mut segment, mut picker, mut index) = (Self::default(), Picker::new(generator), first);
         for block in blocks {
             for old in block.replicate_weights() {
                 let (rate, mut new) = (scale * scores[index], None);
@@ -85,26 +85,26 @@ impl ThinnedRun {
                     // The old weight over its chance.
                     new.get_or_insert([0.0; REPLICATES])[k] = old[k].max(1.0 / rate);
                 });
-                run.note(index, old, new);
+                segment.record(index, old, new);
                 index += 1;
             }
         }
-        run
+        segment
     }
 
     /// Adds a unit, with its new weights if any replicate keeps it.
     #[inline(always)]
-    fn note(&mut self, index: usize, old: &Weights, new: Option<Weights>) {
+    fn record(&mut self, index: usize, old: &Weights, new: Option<Weights>) {
         self.kept.extend(new.map(|new| (index, new)));
         // Most units are new, and are dropped by all.
         if new.is_none() && std::ptr::eq(old, &UNTHINNED) {
-            return self.common_losses.push(1.0);
+            return self.shared_losses.push(1.0);
         }
         let new = new.unwrap_or_default();
         let (shared_old, shared_new) = (shared(old), shared(&new));
-        let own = each(|k| (old[k] - shared_old) - (new[k] - shared_new));
-        list_nonzero(&mut self.own_losses, index, own);
-        self.common_losses.push(shared_old - shared_new);
+        let unshared = each(|k| (old[k] - shared_old) - (new[k] - shared_new));
+        list_nonzero(&mut self.unshared_losses, index, unshared);
+        self.shared_losses.push(shared_old - shared_new);
     }
 }
 
@@ -119,46 +119,43 @@ fn each(value: impl Fn(usize) -> f64) -> Weights {
     values
 }
 
-/// Consecutive units that are this many are worth a call of the model, which spares copying them.
-const WORTH_A_CALL: usize = 64;
-
 /// The expansion of the units times these weights, one for each, of which some are 0.
 fn dense_expansion(
     model: Model<'_>,
     sample: &Sample,
-    chart: &Chart,
+    local: &LocalCoordinates,
     weights: &[f64],
 ) -> Result<Quadratic> {
     let (mut pieces, mut scattered, mut first) = (Vec::new(), Vec::new(), 0);
     for units in sample.blocks.iter().map(|block| block.units.as_slice()) {
         let mut start = 0;
-        for run in weights[first..first + units.len()].split(|&weight| weight == 0.0) {
-            if run.len() >= WORTH_A_CALL {
-                pieces.push((units.part(start..start + run.len()), run));
+        for nonzero in weights[first..first + units.len()].split(|&weight| weight == 0.0) {
+            if nonzero.len() >= WORTH_A_CALL {
+                pieces.push((units.part(start..start + nonzero.len()), nonzero));
             } else {
-                scattered.extend((first + start..).zip(run.iter().copied()));
+                scattered.extend((first + start..).zip(nonzero.iter().copied()));
             }
-            start += run.len() + 1;
+            start += nonzero.len() + 1;
         }
         first += units.len();
     }
     let scattered = sample.select(&scattered);
     pieces.extend(scattered.sum().0);
-    Sum(pieces).expansion(model.units, chart)
+    WeightedSum(pieces).expansion(model, local)
 }
 
 /// For each replicate, the expansion of the units times their loss of weight.
 fn losses(
     model: Model<'_>,
     sample: &Sample,
-    chart: &Chart,
-    runs: &[ThinnedRun],
+    local: &LocalCoordinates,
+    segments: &[ThinnedSegment],
 ) -> Result<Vec<Quadratic>> {
-    let common = Vec::from_iter(runs.iter().map(|run| &run.common_losses[..])).concat();
-    let common = dense_expansion(model, sample, chart, &common)?;
+    let common = Vec::from_iter(segments.iter().map(|segment| &segment.shared_losses[..])).concat();
+    let common = dense_expansion(model, sample, local, &common)?;
     let sums = parallel::map(REPLICATES, |k| {
-        let picks = Vec::from_iter(runs.iter().map(|run| &run.own_losses[k][..])).concat();
-        Ok(expansion_of_picks(model.units, chart, sample, &picks)?.plus(1.0, &common))
+        let picks = joined(segments.iter().map(|segment| &segment.unshared_losses), k);
+        Ok(expansion_of_picks(model, local, sample, &picks)?.plus(1.0, &common))
     });
     sums.into_iter().collect()
 }
@@ -173,7 +170,7 @@ impl Estimator {
         generator: &mut Generator,
     ) -> Result<Self> {
         let (sample, target) = (&self.sample, room.half_in_units(&self.sample));
-        let scores = scores(centre.model, sample, centre.frame, target, generator)?;
+        let scores = scores(centre.model, sample, centre.gaussian, target, generator)?;
         self.thinned_part(centre, sample, &scores, scale_for(sample, &scores, room), generator)
     }
 
@@ -185,9 +182,9 @@ impl Estimator {
         room: Room,
         generator: &mut Generator,
     ) -> Result<Self> {
-        let (Centre { model, frame, .. }, target) = (centre, room.half_in_units(&self.sample));
+        let (Centre { model, gaussian, .. }, target) = (centre, room.half_in_units(&self.sample));
         let (mut older, newest) = self.sample.split_at_unthinned();
-        let scores = scores_beside(model, &newest, &older, frame, target, generator)?;
+        let scores = scores_beside(model, &newest, &older, gaussian, target, generator)?;
         let thinned = self.thinned_part(centre, &newest, &scores, SHARED_SCALE, generator)?;
         older.append(&thinned.sample);
         Ok(Self { sample: older, ..thinned })
@@ -196,25 +193,26 @@ impl Estimator {
     /// What stays of `part` of the sample, and all the quadratics.
     fn thinned_part(
         &self,
-        Centre { model, chart, .. }: Centre<'_>,
+        Centre { model, local, .. }: Centre<'_>,
         part: &Sample,
         scores: &[f64],
         scale: f64,
         generator: &mut Generator,
     ) -> Result<Self> {
-        let (runs, seed) = (part.runs(), generator.random());
-        let runs = parallel::map(runs.len(), |run| {
-            let generator = &mut Generator::stream(seed, run as u64);
+        let (segments, seed) = (part.segments(), generator.random());
+        let segments = parallel::map(segments.len(), |segment| {
+            let generator = &mut Generator::stream(seed, segment as u64);
             vectorized(
                 #[inline(always)]
-                || ThinnedRun::new(runs[run], scores, scale, generator),
+                || ThinnedSegment::new(segments[segment], scores, scale, generator),
             )
         });
-        let mut sums = losses(model, part, chart, &runs)?;
+        let mut sums = losses(model, part, local, &segments)?;
         if let Some(earlier) = &self.quadratics {
-            sums = earlier.add_to(sums, chart);
+            sums = earlier.add_to(sums, local);
         }
-        let sample = part.reweighted(&Vec::from_iter(runs.iter().flat_map(|run| &run.kept)));
-        Ok(Self { sample, quadratics: Some(Arc::new(Quadratics::in_chart(chart, sums))) })
+        let sample =
+            part.reweighted(&Vec::from_iter(segments.iter().flat_map(|segment| &segment.kept)));
+        Ok(Self { sample, quadratics: Some(Arc::new(Quadratics::from_local(local, sums))) })
     }
 }

@@ -1,5 +1,4 @@
-//! The numbers that set the accuracy and the cost of kept rows, with their reasons. One that serves a
-//! single search or sampler stands beside it.
+//! The tuning numbers of kept rows, each with its reason.
 
 /// The independent samples whose spread measures the error. With 8, a standard error in one
 /// direction is off by a factor of 3 about once in 500; more would each be too small to hold every
@@ -8,9 +7,9 @@ pub(crate) const REPLICATES: usize = 8;
 
 /// The default room. The error falls as its root or faster, while time per row does not depend on
 /// it. This much holds a Poisson rate that drifts by a factor of e in 500,000 rows to about 0.1 sd.
-pub(crate) const DEFAULT_ROOM: usize = 150_000;
+pub(super) const DEFAULT_ROOM: usize = 150_000;
 /// The default room also ends at this many numbers, which is 128 MB, for wide or large units.
-pub(crate) const DEFAULT_ROOM_VALUES: usize = 16_000_000;
+pub(super) const DEFAULT_ROOM_VALUES: usize = 16_000_000;
 /// Half of a smaller room could not give each replicate a unit.
 pub(crate) const MIN_ROOM: usize = 2 * REPLICATES;
 
@@ -30,39 +29,39 @@ pub(super) const SCORE_REACH: f64 = 5.0;
 /// rarely under a fifth of its expectation.
 pub(super) const SCORE_DIRECTIONS: usize = 5;
 
-/// How far a score looks beyond that, in the distances over which a typical unit's log-likelihood
+/// How far out a score also measures curvature, in distances over which a typical unit's log-density
 /// curves by half a nat. That spans effects of any usual size, and their change of sign.
 pub(super) const DISTANT_REACH: f64 = 3.0;
-/// The directions in which it looks. An outlier stands out in nearly any.
+/// The directions of that measurement. An outlier stands out in nearly any.
 pub(super) const DISTANT_DIRECTIONS: usize = 3;
 
-/// The share of the places that goes by that look. Outliers are few, and this far out an exponential
-/// singles out other units by chance.
+/// The share of the kept units that are chosen by their distant curvature. It is small, because
+/// outliers are few, and that far out an exponential makes ordinary units seem extreme too.
 pub(super) const DISTANT_SHARE: f64 = 0.1;
 
-/// The points, spread over the posterior, at which two densities' gradients are compared.
+/// The points at which two densities' gradients are compared. Each costs a pass over the kept units.
 pub(super) const CHECK_POINTS: usize = 12;
-/// The first size tried for the small sample that draws are made from.
+/// The first size tried for the sample that draws are made from. Fewer would save little time.
 pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
 
 /// A block is one call of the model: enough units to fill its vectors and matrix products, and few
 /// enough numbers to stay in the second-level cache.
 pub(super) const BLOCK_UNITS: usize = 1024;
 pub(super) const BLOCK_VALUES: usize = 65_536;
-/// The blocks that one thread picks from. Each run is sampled apart, so it needs many picks.
-pub(super) const BLOCKS_IN_A_RUN: usize = 4;
+/// The blocks that one thread picks from. Each such segment is sampled apart, so it needs many picks.
+pub(super) const BLOCKS_PER_SEGMENT: usize = 4;
 
 /// The step of a central difference, in sds. It is far above rounding and the noise of a numerical
-/// integral, and its own error is a hundredth of the fourth derivative.
+/// integral, and its truncation error is a hundredth of the fourth derivative.
 pub(super) const DIFFERENCE_STEP: f64 = 0.1;
 
 /// The mode may be this many sds from the last centre, along any axis, for a thinning to use that
-/// centre again. Chance alone moves it about one sd while the data double, and a score looks further.
+/// centre again. Chance alone moves it about one sd while the data double, and scores reach further.
 pub(super) const STAYING_REACH: f64 = 4.0;
 /// While the centre stays, the newest units are thinned whenever this many have come: few enough to
-/// be in the last-level cache, and many times the next number.
+/// be in the last-level cache, and many times [`COMPARED_UNITS`].
 pub(super) const EARLY_UNITS: u64 = 16_384;
-/// The older units that are scored beside them, to tell their share of the places to a few percent.
+/// The older units that are scored beside them, to scale the scores to within a few percent.
 pub(super) const COMPARED_UNITS: usize = 1024;
 
 /// The squared Newton decrement, in variances, at which the search stops along the stream. Any
@@ -76,3 +75,69 @@ pub(super) const MAX_NEWTON_STEPS: usize = 200;
 /// A direction whose curvature comes from the data by less than this share is the prior's alone.
 /// It is well above rounding, and far below what one row in a million contributes.
 pub(super) const NO_INFORMATION: f64 = 1e-7;
+
+// The search for modes.
+
+/// The longest step in a coordinate that passes through `exp`. Far out such a coordinate is nearly
+/// linear, so that an unlimited step would leave the range of numbers.
+pub(super) const MAX_LOG_STEP: f64 = 4.0;
+/// The largest ratio of a parameter's marginal to its conditional sd that an exact Hessian resolves,
+/// and one from differences. Rounding errors grow by its square, and these leave three digits.
+pub(super) const RESOLVED_RIDGE: (f64, f64) = (3e4, 30.0);
+/// Along a ridge that is narrower still, the parameters themselves have too few digits.
+pub(super) const ENDLESS_RIDGE: f64 = 1e13;
+/// Differences taken on a scale this many times too wide say little of the curvature.
+pub(super) const TOO_WIDE: f64 = 10.0;
+/// Curvature under this share of the diagonal's is rounding: a sum of many terms keeps about 13
+/// digits.
+pub(super) const FLAT_CURVATURE: f64 = 1e-12;
+/// Upward curvature over this share is no rounding, and marks a saddle.
+pub(super) const SADDLE_CURVATURE: f64 = 1e-6;
+/// Further searches run on this many units, which show any mode that more would.
+pub(super) const SEARCHED_UNITS: usize = 1000;
+/// Each of two opposite pairs of starts lies this many of one unit's sds out, or at most the second
+/// number in a coordinate that passes through `exp`.
+pub(super) const START_SPREADS: [(f64, f64); 2] = [(1.0, 1.5), (4.0, 4.0)];
+/// A further search that needs more steps than this is running off, and is dropped.
+pub(super) const EXTRA_STEPS: usize = 30;
+/// A mode this many nats lighter than the heaviest holds under a draw in 10,000.
+pub(super) const NEGLIGIBLE_MODE: f64 = 10.0;
+
+// Pooling and thinning.
+
+/// Pooling equal units is enough if it frees a quarter of the room. Less would repeat it too often.
+pub(super) const FULL_AFTER_POOLING: f64 = 0.75;
+/// If a quarter of the units repeat another, this multiple of the root of their number is expected to
+/// hold 16 equal pairs, and holds none once in ten million times.
+pub(super) const PROBED_PER_ROOT: f64 = 8.0;
+/// A score that overflowed or met a forbidden region. It outranks all others, and sums of it stay finite.
+pub(super) const MAX_SCORE: f64 = 1e150;
+/// This many consecutive units get a call of the model in place, which is cheaper than a copy.
+pub(super) const WORTH_A_CALL: usize = 64;
+
+// Checks and draws.
+
+/// A proper posterior has fallen by [`MIN_DROP`] nats this many of Laplace's sds out, even with a
+/// Cauchy tail; and a proper prior has at the second number.
+pub(super) const PROPRIETY_REACH: (f64, f64) = (30.0, 1e9);
+pub(super) const MIN_DROP: f64 = 3.0;
+/// The units that a gradient is checked on. A wrong formula shows in any few.
+pub(super) const CHECKED_UNITS: usize = 16;
+/// Errors in the gradient up to this many sds are worth averaging out: their effect on a marginal
+/// beyond its mean is their square, which is then half of what is negligible.
+pub(super) const MAX_SCATTER: f64 = 0.07;
+/// Rounding, and a search that stopped a little short, may leave this many nats above the mode.
+pub(super) const ABOVE_MODE: f64 = 1.0;
+/// With fewer numbers in all the records, even costly units take little longer than a surrogate.
+pub(super) const FEWEST_COSTLY_NUMBERS: usize = 3000;
+
+// Calls of the model.
+
+/// The tasks that one sum is cut into, at most. More would cost more, as each has a Hessian.
+pub(super) const MAX_TASKS: usize = 16;
+/// The points in one call of the model, which keeps its table of values in the cache.
+pub(super) const POINTS_PER_CALL: usize = 64;
+/// With costly units such a call can take seconds, so work that can be cancelled makes smaller ones.
+pub(super) const COSTLY_POINTS: usize = 8;
+/// The numbers that are being fetched ahead of a copy, which hides the latency of memory.
+pub(super) const FETCHED_AHEAD: usize = 512;

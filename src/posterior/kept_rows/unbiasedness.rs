@@ -5,6 +5,7 @@ use ndarray::{Array1, Array2, array};
 use super::estimator::{Estimator, Model};
 use super::thinning::Centre;
 use super::{Room, Stream};
+use crate::cancellation::UNWATCHED;
 use crate::models::{PoissonRegression, RegressionBatch};
 use crate::posterior::data::DataTerm;
 use crate::prior::Flat;
@@ -23,10 +24,16 @@ fn assert_exact_and_unbiased(
     let x = generator.standard_normals(ROWS, 1);
     let y = Array1::from_shape_fn(ROWS, |row| (x[[row, 0]] + row as f64 / 200.0).max(0.0).round());
     let (regression, batch) = (PoissonRegression::new(["x"]), RegressionBatch::new(x, y).unwrap());
-    let (parameters, own, mut units) =
+    let (parameters, by_unit, mut units) =
         (regression.parameters(), regression.as_units().unwrap(), Units::new());
-    own.split(&batch, &mut units);
-    let model = Model { parameters: &parameters, units: &own, prior: &Flat, stage: 1 };
+    by_unit.split(&batch, &mut units);
+    let model = Model {
+        parameters: &parameters,
+        units: &by_unit,
+        prior: &Flat,
+        stage: 1,
+        watch: &UNWATCHED,
+    };
 
     // While there has been one centre, the error grows as the cube of the distance from it.
     let first = thinned(model, units.as_slice().part(0..once), 0);
@@ -44,8 +51,8 @@ fn assert_exact_and_unbiased(
         let estimator = thinned(model, units.as_slice(), seed);
         row.assign(&(model.of(&estimator).values(points.view()).unwrap() - &exact));
     }
-    for own in errors.columns() {
-        let (mean, sd) = (own.mean().unwrap(), own.std(1.0));
+    for errors in errors.columns() {
+        let (mean, sd) = (errors.mean().unwrap(), errors.std(1.0));
         assert!(sd > 1.0 && mean.abs() < 4.0 * sd / (runs as f64).sqrt(), "{mean} with sd {sd}");
     }
 }
@@ -65,11 +72,11 @@ fn thinning_is_exact_at_the_centre_and_unbiased_far_from_it() {
 fn so_is_thinning_the_newest_units_alone() {
     assert_exact_and_unbiased(ROWS, |model, units, seed| {
         let Stream { mut estimator, running, .. } = stream_of(model, units.part(0..61), seed);
-        let (chart, generator) = (&running.unwrap().chart, &mut Generator::new(seed));
+        let (local, generator) = (&running.unwrap().local, &mut Generator::new(seed));
         for first in (61..ROWS).step_by(30) {
             let before = estimator.sample.len();
             estimator.sample.extend(units.part(first..ROWS.min(first + 30)));
-            let centre = Centre { model, chart, frame: &chart.frame };
+            let centre = Centre { model, local, gaussian: &local.gaussian };
             estimator = estimator.newest_thinned(centre, ROOM, generator).unwrap();
             assert!(estimator.sample.len() + 1 >= before);
         }

@@ -10,6 +10,17 @@ pub(crate) static UNTHINNED: Weights = [1.0; REPLICATES];
 /// A unit's place in the sample, and a weight to give it. Lists of them are in ascending order.
 pub(super) type Pick = (usize, f64);
 
+/// A list for each replicate.
+pub(super) type PickLists = [Vec<Pick>; REPLICATES];
+
+/// One replicate's picks from all the segments of a sample.
+pub(super) fn joined<'a>(
+    segments: impl Iterator<Item = &'a PickLists>,
+    replicate: usize,
+) -> Vec<Pick> {
+    Vec::from_iter(segments.map(|lists| &lists[replicate][..])).concat()
+}
+
 pub(super) fn mean(weights: &Weights) -> f64 {
     weights.iter().sum::<f64>() / REPLICATES as f64
 }

@@ -3,19 +3,12 @@
 use ndarray::{Array2, ArrayView1, Axis};
 
 use super::Mixing;
-use super::joint::Proposed;
+use super::joint::{EACH_DRAW, Proposed};
 use super::stage::{Chain, Stage};
+use super::tuning::{CONTROL_TOLERANCE, DRAWS_PER_CONTROL, SWEEPS_PER_WARM_UP};
+use crate::drawing::{Target, is_fault};
 use crate::proposal::FittedProposal;
-use crate::proposal::target::{Target, is_fault};
 use crate::{Error, Generator, Result};
-
-/// One sweep in this many is added as warm-up: in many dimensions even the best joint proposal is
-/// not yet a draw from the new posterior.
-const SWEEPS_PER_WARM_UP: usize = 20;
-/// The control chain has one draw for this many of the main one.
-const DRAWS_PER_CONTROL: usize = 20;
-/// How many times its expected squared distance the control's mean may be off by chance.
-const CHANCE: f64 = 10.0;
 
 /// Runs the chain from proposal `start`.
 ///
@@ -40,7 +33,7 @@ pub(super) fn run(
         let gaps =
             (mean(&main.points) - mean(&control)).pow2() / main.points.var_axis(Axis(0), 0.0);
         let implied = (1 + DRAWS_PER_CONTROL) as f64 * gaps.len() as f64 / gaps.sum();
-        main.ess = main.ess.min((CHANCE * implied).max(1.0));
+        main.ess = main.ess.min((CONTROL_TOLERANCE * implied).max(1.0));
     }
     Ok(main)
 }
@@ -56,32 +49,24 @@ fn sweep(
     let Stage { density, blocks, .. } = *stage;
     let (mut point, mut at_point) = start;
     let mut conditional = fitted.conditional(blocks, &point)?;
-    let mut theta = vec![0.0; density.parameters.len()];
-    density.parameters.constrain(&point, &mut theta);
+    let parameters = density.parameters;
+    let mut theta = parameters.constrained(ArrayView1::from(&point));
     let mut cache = density.data.block_cache(&theta);
     let (mut candidate, mut candidate_theta) = (point.clone(), theta.clone());
     let (mut values, mut changed) = (Vec::new(), Vec::new());
     let mut points = Array2::zeros((count, point.len()));
     let (warm_up, mut accepted, mut distinct) = (stage.count / SWEEPS_PER_WARM_UP, 0, 0);
     for sweep in 0..warm_up + count {
+        density.watch.check()?;
         let accepted_before = accepted;
         for (number, block) in blocks.iter().enumerate() {
             values.resize(block.len(), 0.0);
             conditional.draw(number, generator, &mut values);
             if let Some(value) = values.iter().find(|value| !value.is_finite()) {
-                return Err(Error::invalid_argument(
-                    "each of the proposal's draws",
-                    value,
-                    "finite",
-                ));
+                return Err(Error::invalid_argument(EACH_DRAW, value, "finite"));
             }
             block.iter().zip(&values).for_each(|(&index, &value)| candidate[index] = value);
-            density.parameters.constrain_changed(
-                &candidate,
-                block,
-                &mut candidate_theta,
-                &mut changed,
-            );
+            parameters.constrain_changed(&candidate, block, &mut candidate_theta, &mut changed);
             let at_candidate = match &mut cache {
                 Some(cache) => cache.propose(&candidate_theta, &changed),
                 None => {

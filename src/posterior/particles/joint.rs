@@ -6,17 +6,17 @@ use std::collections::HashMap;
 use ndarray::Array2;
 
 use super::stage::Chain;
+use super::tuning::MIN_PREDICTIVE_ESS;
+use crate::drawing::{Target, effective_size};
 use crate::math::linalg::{gather, rows};
 use crate::math::scalar::normalized_exp;
 use crate::math::simd::maximum;
 use crate::posterior::density::Density;
 use crate::proposal::FittedProposal;
-use crate::proposal::sampling::effective_size;
-use crate::proposal::target::Target;
 use crate::{Error, Generator, Result};
 
-/// With fewer effective proposals, their mean likelihood is no estimate of anything.
-const MIN_PREDICTIVE_ESS: f64 = 20.0;
+/// What errors call a draw.
+pub(super) const EACH_DRAW: &str = "each of the proposal's draws";
 
 /// Independent proposals with the batch's log-likelihood at each.
 pub(super) struct Proposed {
@@ -37,23 +37,22 @@ impl Proposed {
         generator: &mut Generator,
     ) -> Result<Self> {
         let dimension = density.parameters.dimension();
-        let points = fitted.draw_many(generator, count);
-        let points = if points.is_standard_layout() {
-            points
-        } else {
-            points.as_standard_layout().into_owned()
-        };
+        let mut points = fitted.draw_many(generator, count);
+        if !points.is_standard_layout() {
+            points = points.as_standard_layout().into_owned();
+        }
         if points.dim() != (count, dimension) {
-            let found = format!("{:?}", points.dim());
+            let (found, expected) =
+                (format!("{:?}", points.dim()), format!("({count}, {dimension})"));
             return Err(Error::invalid_argument(
                 "the shape of the proposal's draws",
                 found,
-                format!("({count}, {dimension})"),
+                expected,
             ));
         }
         // A sum is the quickest way to look at every value.
         if !points.sum().is_finite() {
-            return Err(Error::invalid_argument("each of the proposal's draws", "not", "finite"));
+            return Err(Error::invalid_argument(EACH_DRAW, "not", "finite"));
         }
         let (log_likelihoods, labels) = if fitted.is_discrete() {
             let (firsts, labels) = label_distinct(&points);

@@ -4,22 +4,21 @@ mod blocked;
 mod joint;
 mod mixing;
 mod stage;
-mod unsummarised;
+mod tuning;
 
 use std::sync::Arc;
 
 pub(crate) use mixing::Mixing;
-pub(crate) use unsummarised::Unsummarised;
 
 use self::stage::Stage;
 use super::data::DataTerm;
 use super::density::Density;
 use super::drift::Drift;
-use super::polynomial::{Designs, Refit};
+use super::polynomial::{Designs, LogDensity, Refit, Summary};
 use super::report::StageReport;
 use super::state::Purpose;
 use super::{Assessment, Context, Drawn, Posterior, Refinement, Snapshot, Step};
-use crate::proposal::frame::Frame;
+use crate::drawing::Gaussian;
 use crate::{Draws, Prior, Result, Warning};
 
 /// Draws on the unconstrained scale, and how far they may be from the exact posterior.
@@ -27,35 +26,34 @@ use crate::{Draws, Prior, Result, Warning};
 pub(crate) struct Particles {
     pub(crate) draws: Draws,
     pub(crate) drift: Drift,
+    /// Set if the sampler would rather carry a polynomial. The draws are then imported ones, which
+    /// the first batch turns into one, or those of a model too large for one without gradients.
+    pub(crate) designs: Option<Designs>,
 }
 
 impl Particles {
-    /// The paper's stage; `None` if the batch held no information.
-    fn advance(
-        &self,
-        context: &Context<'_>,
-        batch: &Density<'_>,
-        report: &mut StageReport,
-    ) -> Result<Option<(Self, Vec<Warning>)>> {
-        let Context { proposal, blocks, history, .. } = *context;
-        let stage = Stage { density: batch, proposal, blocks, count: history.draws };
-        let mut step =
-            stage.run(self, report, &mut self.drift.generator(history, Purpose::Update))?;
-        if let Some((next, warnings)) = &mut step {
-            warnings.extend(batch.model_warnings(context.units, &next.drift.frame.mean)?);
-        }
-        report.evaluations = batch.evaluations();
-        Ok(step)
+    fn with(&self, draws: Draws, drift: Drift) -> Self {
+        Self { draws, drift, designs: self.designs.clone() }
+    }
+
+    /// The normal distribution with the draws' moments.
+    fn as_polynomial(&self, context: &Context<'_>, designs: &Designs) -> Summary {
+        let Self { draws, drift, .. } = self;
+        let generator = &mut drift.generator(context.history, Purpose::Update);
+        let smoothed = drift
+            .after_smoothing(draws.values(), drift.gaussian.draw(draws.len(), generator).view());
+        Summary::new(designs, LogDensity::normal(drift.gaussian.clone()), Some(smoothed))
     }
 
     /// The draws that refining made, in place of these.
     fn replaced_by(&self, refit: &Refit) -> Result<Self> {
         let points = &refit.refined.points;
-        let frame = Frame::of_points(points.view()).unwrap_or_else(|| self.drift.frame.clone());
+        let gaussian =
+            Gaussian::of_points(points.view()).unwrap_or_else(|| self.drift.gaussian.clone());
         let draws = Draws::new(self.draws.names(), points.to_owned())?;
         let drift =
-            Drift { regions: refit.regions.clone(), ..Drift::new(frame, points.nrows() as f64) };
-        Ok(Self { draws, drift })
+            Drift { regions: refit.regions.clone(), ..Drift::new(gaussian, points.nrows() as f64) };
+        Ok(self.with(draws, drift))
     }
 }
 
@@ -63,12 +61,28 @@ impl Posterior for Particles {
     fn update(
         &self,
         context: &Context<'_>,
-        batch: &dyn DataTerm,
+        batch: &Density<'_>,
         report: &mut StageReport,
     ) -> Result<Step> {
-        let batch = Density::new(context.parameters, batch, None, context.history.stage);
-        let step = self.advance(context, &batch, report)?;
-        Ok(step.map(|(next, warnings)| (Arc::new(next) as _, warnings)))
+        let Context { proposal, mut blocks, history, .. } = *context;
+        let (dimension, mut warnings) = (self.drift.gaussian.dimension(), Vec::new());
+        let singles;
+        if let Some(designs) = &self.designs {
+            if let Some(design) = designs.get(batch, &self.drift.gaussian.mean)? {
+                return self.as_polynomial(context, designs).take(context, &design, batch, report);
+            }
+            // With this many parameters no joint proposal is ever accepted.
+            singles = Vec::from_iter((0..dimension).map(|index| vec![index]));
+            blocks = if blocks.len() > 1 { blocks } else { &singles };
+            warnings.push(Warning::BlockedFallback { dimension: dimension as u64 });
+        }
+        let stage = Stage { density: batch, proposal, blocks, count: history.draws };
+        let step = stage.run(self, report, &mut self.drift.generator(history, Purpose::Update))?;
+        report.evaluations = batch.evaluations();
+        let Some((next, raised)) = step else { return Ok(None) };
+        warnings.extend(raised);
+        warnings.extend(batch.model_warnings(context.units, &next.drift.gaussian.mean)?);
+        Ok(Some((Arc::new(next), warnings)))
     }
 
     fn refine(
@@ -77,10 +91,15 @@ impl Posterior for Particles {
         prior: &dyn Prior,
         data: &dyn DataTerm,
     ) -> Result<Refinement> {
-        let start = (&self.drift.frame, &self.drift.regions);
-        let refit = Refit::new(context, &Designs::default(), start, prior, data)?;
-        let next = self.replaced_by(&refit)?;
-        Ok(refit.carried_by(Arc::new(next)))
+        let start = (&self.drift.gaussian, &self.drift.regions);
+        let designs = self.designs.clone().unwrap_or_default();
+        let mut refit = Refit::new(context, &designs, start, prior, data)?;
+        let next: Arc<dyn Posterior> = match refit.summary.take().filter(|_| self.designs.is_some())
+        {
+            Some(density) => Arc::new(Summary::new(&designs, density, None)),
+            None => Arc::new(self.replaced_by(&refit)?),
+        };
+        Ok(refit.carried_by(next))
     }
 
     fn draws(&self, _: &Context<'_>) -> Result<Drawn> {
@@ -99,8 +118,8 @@ impl Posterior for Particles {
         self.drift.note(drawn.points.view())
     }
 
-    fn frame(&self) -> Option<Frame> {
-        Some(self.drift.frame.clone())
+    fn gaussian(&self) -> Option<Gaussian> {
+        Some(self.drift.gaussian.clone())
     }
 
     fn snapshot(&self) -> Snapshot {

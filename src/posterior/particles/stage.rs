@@ -2,19 +2,15 @@
 
 use ndarray::Array2;
 
+use super::tuning::{DEPLETED, LOW_ESS};
 use super::{Particles, blocked, joint};
+use crate::drawing::forbidden;
 use crate::posterior::density::Density;
 use crate::posterior::hazards::has_forbidden_region;
 use crate::posterior::report::StageReport;
 use crate::posterior::smooth_region::SmoothRegion;
 use crate::proposal::Proposal;
-use crate::proposal::target::forbidden;
 use crate::{Draws, Generator, Result, Warning};
-
-/// Below this many effective draws, one stage's error alone is about KS 0.05.
-const LOW_ESS: f64 = 300.0;
-/// Draws are depleted when fewer than one in this many is distinct.
-const DEPLETED: u64 = 10;
 
 pub(super) struct Stage<'a> {
     pub(super) density: &'a Density<'a>,
@@ -34,7 +30,7 @@ impl Stage<'_> {
     /// Moves the carried draws to the next posterior; `None` if the batch held no information.
     pub(super) fn run(
         &self,
-        Particles { draws, drift }: &Particles,
+        previous @ Particles { draws, drift, .. }: &Particles,
         report: &mut StageReport,
         generator: &mut Generator,
     ) -> Result<Option<(Particles, Vec<Warning>)>> {
@@ -42,15 +38,17 @@ impl Stage<'_> {
         let proposed = joint::Proposed::new(&*fitted, self.density, self.count, generator)?;
         // These draws will avoid a forbidden region, but the next smoothing of them will not.
         let known = forbidden(&proposed.points, &proposed.log_likelihoods);
-        let is_truncated =
-            !fitted.is_discrete() && has_forbidden_region(self.density, &drift.frame, Some(known))?;
+        let is_truncated = !fitted.is_discrete()
+            && has_forbidden_region(self.density, &drift.gaussian, Some(known))?;
         // Resampled draws never leave the points at which the batch was seen.
-        let region =
-            if fitted.is_discrete() { None } else { SmoothRegion::of(self.density, &drift.frame)? };
+        let region = if fitted.is_discrete() {
+            None
+        } else {
+            SmoothRegion::of(self.density, &drift.gaussian)?
+        };
         if !is_truncated && proposed.log_likelihoods.iter().all(|&value| value == 0.0) {
             report.log_predictive = Some(0.0);
-            let same =
-                |region| Particles { draws: draws.clone(), drift: drift.within(Some(region)) };
+            let same = |region| previous.with(draws.clone(), drift.within(Some(region)));
             return Ok(region.map(|region| (same(region), Vec::new())));
         }
         report.log_predictive = proposed.log_predictive();
@@ -67,14 +65,11 @@ impl Stage<'_> {
         let (stage, count) = (self.density.stage, self.count as u64);
         let mut warnings = fitted.warnings();
         warnings.extend((ess < LOW_ESS).then_some(Warning::LowEss { stage, ess, acceptance }));
-        warnings.extend((distinct * DEPLETED < count).then_some(Warning::Depletion {
-            stage,
-            distinct,
-            draws: count,
-        }));
+        let depletion = Warning::Depletion { stage, distinct, draws: count };
+        warnings.extend((distinct * DEPLETED < count).then_some(depletion));
         warnings.extend(is_truncated.then_some(Warning::ForbiddenRegion { stage }));
         (report.acceptance, report.ess, report.distinct) =
             (Some(acceptance), Some(ess), Some(distinct));
-        Ok(Some((Particles { draws: Draws::new(draws.names(), points)?, drift }, warnings)))
+        Ok(Some((previous.with(Draws::new(draws.names(), points)?, drift), warnings)))
     }
 }

@@ -2,22 +2,21 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
-use super::LogDensity;
-use super::design::{Design, Fit, Observed};
+use super::design::{Design, Observed, PolynomialFit};
 use super::search::{Newton, Progress, Search, compress_tails};
 use super::tuning;
+use super::{Audit, LogDensity};
+use crate::drawing::{Gaussian, Target, forbidden};
 use crate::math::linalg::gather;
 use crate::math::polynomial::Polynomial;
 use crate::math::scalar::{ascending_order, quantile, sorted};
 use crate::posterior::hazards::{has_forbidden_region, has_valley};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Target, forbidden};
 use crate::{Error, Gradients, Result, Warning};
 
 pub(crate) struct Absorbed {
     pub(crate) density: LogDensity,
-    /// The frame in which the term was last evaluated.
-    pub(crate) fitted_in: Frame,
+    /// The Gaussian in which the term was last evaluated.
+    pub(crate) fitted_in: Gaussian,
     /// How far the log-density is from a quadratic, in nats.
     pub(crate) shape: f64,
     /// The last fit's residual, in nats.
@@ -28,23 +27,22 @@ pub(crate) struct Absorbed {
 }
 
 /// The previous summary, if any, plus the new term.
-pub(super) struct Sum<'a> {
+pub(super) struct Updated<'a> {
     pub(super) previous: Option<&'a LogDensity>,
     pub(super) term: &'a dyn Target,
 }
 
-impl Target for Sum<'_> {
+impl Target for Updated<'_> {
     fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         let values = self.term.raw_values(points)?;
         self.previous.map_or(Ok(values.clone()), |previous| Ok(values + previous.probe(points)?))
     }
 
     fn raw_gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
-        let own = self.term.raw_gradients(points)?;
-        let Some(previous) = self.previous else { return Ok(own) };
-        Ok(own
-            .zip(previous.raw_gradients(points)?)
-            .map(|(own, old)| (own.0 + old.0, own.1 + old.1)))
+        let new = self.term.raw_gradients(points)?;
+        let Some(previous) = self.previous else { return Ok(new) };
+        let old = previous.raw_gradients(points)?;
+        Ok(new.zip(old).map(|(new, old)| (new.0 + old.0, new.1 + old.1)))
     }
 
     fn fault(&self, point: ArrayView1<'_, f64>, value: f64) -> Error {
@@ -52,9 +50,9 @@ impl Target for Sum<'_> {
     }
 }
 
-/// The design in one frame, with what was seen at its points.
+/// The design in one Gaussian, with what was seen at its points.
 struct Observation {
-    /// The previous summary in this frame, or else zero.
+    /// The previous summary in this Gaussian, or else zero.
     base: LogDensity,
     at_base: Observed,
     /// The whole log-density.
@@ -63,24 +61,36 @@ struct Observation {
 
 impl Observation {
     /// What the whole adds to the base, and to `extra` on top of that.
-    fn fit(&self, design: &Design, degree: usize, extra: Option<&Polynomial>) -> Fit {
+    fn fit(&self, design: &Design, degree: usize, extra: Option<&Polynomial>) -> PolynomialFit {
         let at_extra = extra.map(|extra| self.at_base.plus(1.0, &design.observe_polynomial(extra)));
         fit_to_bulk(design, degree, &self.observed, at_extra.as_ref().unwrap_or(&self.at_base))
     }
 }
 
 /// The design's highest points, which may lie in other modes than the one that a search will find.
-fn highest_points(design: &Design, frame: &Frame, observed: &Observed) -> Array2<f64> {
+fn highest_points(design: &Design, gaussian: &Gaussian, observed: &Observed) -> Array2<f64> {
     let order = ascending_order(&observed.values.to_vec());
-    frame.points(gather(&design.points, &order[order.len() - tuning::HIGH_POINTS..]).view())
+    gaussian.points(gather(&design.points, &order[order.len() - tuning::HIGH_POINTS..]).view())
 }
 
-/// Summarises `previous + term`, or `term` alone, searching from `start`. With a previous summary,
-/// `start` is its frame.
+/// Summarises `previous + term`, or `term` alone, and audits the result. The search begins at
+/// `start`, which is the previous summary's Gaussian if there is one.
 pub(crate) fn absorb(
     design: &Design,
     previous: Option<&LogDensity>,
-    start: &Frame,
+    start: &Gaussian,
+    term: &dyn Target,
+    stage: u64,
+) -> Result<Absorbed> {
+    let mut absorbed = absorb_unaudited(design, previous, start, term, stage)?;
+    absorbed.density.audit = Audit::after_stage(&absorbed, previous, term, stage)?;
+    Ok(absorbed)
+}
+
+pub(super) fn absorb_unaudited(
+    design: &Design,
+    previous: Option<&LogDensity>,
+    start: &Gaussian,
     term: &dyn Target,
     stage: u64,
 ) -> Result<Absorbed> {
@@ -91,114 +101,110 @@ pub(crate) fn absorb(
         && at_term.values.iter().all(|&value| value == 0.0)
         && !has_forbidden_region(term, start, None)?
     {
+        let (density, fitted_in, warnings) = (base, start.clone(), Vec::new());
         return Ok(Absorbed {
-            density: base,
-            fitted_in: start.clone(),
+            density,
+            fitted_in,
             shape: 0.0,
             residual: 0.0,
             is_empty: true,
-            warnings: Vec::new(),
+            warnings,
         });
     }
-    // In its own frame the polynomial is used without the bound on its tails. Otherwise each stage
+    // In the Gaussian of its fit, the polynomial is used without the bound on its tails. Otherwise each stage
     // would fit the bound into the next polynomial, and the tails would get ever lighter.
     let mut seen = Observation { base, observed: at_term.plus(1.0, &at_base), at_base };
-    let (sum, mut warnings) = (Sum { previous, term }, Vec::new());
-    let Settled { fit, has_failed, high_points } = settle(design, &sum, &mut seen)?;
+    let (updated, mut warnings) = (Updated { previous, term }, Vec::new());
+    let Settled { fit, has_failed, high_points } = settle(design, &updated, &mut seen)?;
     warnings.extend(has_failed.then_some(Warning::NotSettled { stage }));
     let fit = add_extra_degree(design, fit, term, &seen)?;
     let known =
-        seen.base.frame.points(forbidden(&design.points, &seen.observed.values.to_vec()).view());
-    let fitted_in = seen.base.frame.clone();
+        seen.base.gaussian.points(forbidden(&design.points, &seen.observed.values.to_vec()).view());
+    let fitted_in = seen.base.gaussian.clone();
     let Recentred { mut density, shape, .. } =
         recentre(combine(design, previous, seen, &fit)?, design);
 
     // Without a previous summary this may cost a pass over all the data, so it is done only if a
     // design point was forbidden.
     if (previous.is_some() || !known.is_empty())
-        && has_forbidden_region(&sum, &density.frame, Some(known))?
+        && has_forbidden_region(&updated, &density.gaussian, Some(known))?
     {
         warnings.push(Warning::ForbiddenRegion { stage });
     }
     if let Some(high_points) = high_points {
-        // A rough polynomial has bumps of its own, which are no modes of the posterior.
-        let smooth = previous.map(|previous| LogDensity::normal(previous.frame.clone()));
-        let is_split = has_valley(
-            &Sum { previous: smooth.as_ref(), term },
-            &density.frame.mean,
-            high_points.view(),
-        )?;
+        // A rough polynomial has spurious bumps, which are no modes of the posterior.
+        let smooth = previous.map(|previous| LogDensity::normal(previous.gaussian.clone()));
+        let smooth = Updated { previous: smooth.as_ref(), term };
+        let is_split = has_valley(&smooth, &density.gaussian.mean, high_points.view())?;
         warnings.extend(is_split.then_some(Warning::SeveralModes { stage }));
     }
     density.assess(design);
     if !density.log_mass.is_finite() {
-        return Err(term.fault(density.frame.mean.view(), f64::NEG_INFINITY));
+        return Err(term.fault(density.gaussian.mean.view(), f64::NEG_INFINITY));
     }
-    Ok(Absorbed {
-        density,
-        fitted_in,
-        shape: shape.hypot(fit.residual),
-        residual: fit.residual,
-        is_empty: false,
-        warnings,
-    })
+    let (shape, residual) = (shape.hypot(fit.residual), fit.residual);
+    Ok(Absorbed { density, fitted_in, shape, residual, is_empty: false, warnings })
 }
 
 struct Settled {
-    fit: Fit,
+    fit: PolynomialFit,
     has_failed: bool,
-    /// The highest points in the first frame, if no quadratic described the values there.
+    /// The highest points in the first Gaussian, if no quadratic described the values there.
     high_points: Option<Array2<f64>>,
 }
 
 /// Moves `seen` until a fit there can be believed.
-fn settle(design: &Design, sum: &Sum<'_>, seen: &mut Observation) -> Result<Settled> {
+fn settle(design: &Design, updated: &Updated<'_>, seen: &mut Observation) -> Result<Settled> {
     let (mut search, degree) =
-        (Search::new(design, sum, seen.base.frame.clone()), design.plan.degree);
+        (Search::new(design, updated, seen.base.gaussian.clone()), design.plan.degree);
     let mut newton = search.newton(&seen.observed);
     let is_irregular =
         newton.as_ref().is_none_or(|newton| newton.misfit > tuning::IRREGULAR_MISFIT);
-    let high_points = is_irregular.then(|| highest_points(design, &search.frame, &seen.observed));
+    let high_points =
+        is_irregular.then(|| highest_points(design, &search.gaussian, &seen.observed));
     loop {
         if let Some(newton) =
             newton.as_ref().filter(|newton| newton.is_exact && seen.observed.is_finite())
         {
             let fit = design.fit(&seen.observed.plus(-1.0, &seen.at_base), degree, None);
             if fit.residual * growth(newton.reach(), degree + 1) < tuning::NEGLIGIBLE_ERROR
-                && (newton.is_short() || holds_from_afar(design, sum, &seen.base, &fit)?)
+                && (newton.is_short() || extrapolates_well(design, updated, &seen.base, &fit)?)
             {
                 return Ok(Settled { fit, has_failed: false, high_points });
             }
         }
         let progress = search.advance(&seen.observed, newton.as_ref())?;
         if progress != Progress::Moving {
-            return Ok(Settled {
-                fit: seen.fit(design, degree, None),
-                has_failed: progress == Progress::Failed,
-                high_points,
-            });
+            let fit = seen.fit(design, degree, None);
+            return Ok(Settled { fit, has_failed: progress == Progress::Failed, high_points });
         }
-        let frame = &search.frame;
-        let base = sum
-            .previous
-            .map_or_else(|| LogDensity::zero(frame.clone()), |previous| previous.moved_to(frame));
+        let gaussian = &search.gaussian;
+        let base = updated.previous.map_or_else(
+            || LogDensity::zero(gaussian.clone()),
+            |previous| previous.moved_to(gaussian),
+        );
         *seen = Observation {
             at_base: design.observe_polynomial(&base.polynomial),
             base,
-            observed: design.observe(sum, frame)?,
+            observed: design.observe(updated, gaussian)?,
         };
         newton = search.newton(&seen.observed);
     }
 }
 
-/// Whether a fit that leads beyond its design's points can be used where it leads: the frame comes
+/// Whether a fit that leads beyond its design's points can be used where it leads: the Gaussian comes
 /// to rest on it, and the density there is as the fit predicts.
-fn holds_from_afar(design: &Design, sum: &Sum<'_>, base: &LogDensity, fit: &Fit) -> Result<bool> {
+fn extrapolates_well(
+    design: &Design,
+    updated: &Updated<'_>,
+    base: &LogDensity,
+    fit: &PolynomialFit,
+) -> Result<bool> {
     let polynomial = base.polynomial.plus(1.0, &fit.polynomial);
     let Recentred { density, has_converged, .. } =
-        recentre(LogDensity { polynomial, ..LogDensity::zero(base.frame.clone()) }, design);
-    let centre = density.frame.mean.view().insert_axis(Axis(0));
-    let (predicted, found) = (density.probe(centre)?[0], sum.probe(centre)?[0]);
+        recentre(LogDensity { polynomial, ..LogDensity::zero(base.gaussian.clone()) }, design);
+    let centre = density.gaussian.mean.view().insert_axis(Axis(0));
+    let (predicted, found) = (density.probe(centre)?[0], updated.probe(centre)?[0]);
     let allowed = tuning::CLOSE_ENOUGH + tuning::MIN_RELATIVE_NAT * predicted.abs();
     Ok(has_converged && (found - predicted).abs() < allowed)
 }
@@ -208,25 +214,23 @@ fn combine(
     design: &Design,
     previous: Option<&LogDensity>,
     seen: Observation,
-    fit: &Fit,
+    fit: &PolynomialFit,
 ) -> Result<LogDensity> {
     let Observation { base: mut density, at_base, .. } = seen;
     density.polynomial = density.polynomial.plus(1.0, &fit.polynomial);
     density.error.record(fit);
     // Beyond the previous design, whose points lie about sqrt(P) out, the bound on the tails has
     // replaced the previous polynomial.
-    let reach = (density.frame.dimension() as f64).sqrt() + tuning::BULK_RADIUS;
+    let reach = (density.gaussian.dimension() as f64).sqrt() + tuning::BULK_RADIUS;
     if let Some(previous) =
-        previous.filter(|previous| previous.frame.distance(&density.frame.mean) > reach)
+        previous.filter(|previous| previous.gaussian.distance(&density.gaussian.mean) > reach)
     {
-        let (difference, _) =
-            design.fit_quadratic(&design.observe(previous, &density.frame)?.plus(-1.0, &at_base));
-        density.error.missed_terms = density
-            .error
-            .missed_terms
-            .plus(tuning::BOUND_ERROR_SHARE, &Polynomial::from(&difference));
+        let (difference, _) = design
+            .fit_quadratic(&design.observe(previous, &density.gaussian)?.plus(-1.0, &at_base));
+        let missed = &mut density.error.missed_terms;
+        *missed = missed.plus(tuning::BOUND_ERROR_SHARE, &Polynomial::from(&difference));
     }
-    if density.error.past_frames.remaining() > tuning::UNSTABLE_FIT.powi(2) {
+    if density.error.past_errors.remaining() > tuning::UNSTABLE_FIT.powi(2) {
         density.reduce_to_quadratic(design);
     }
     Ok(density)
@@ -239,7 +243,12 @@ fn growth(reach: f64, degree: usize) -> f64 {
 }
 
 /// Fits what `observed` adds to the base, without letting a steep tail bend the fit in the bulk.
-fn fit_to_bulk(design: &Design, degree: usize, observed: &Observed, at_base: &Observed) -> Fit {
+fn fit_to_bulk(
+    design: &Design,
+    degree: usize,
+    observed: &Observed,
+    at_base: &Observed,
+) -> PolynomialFit {
     if observed.is_finite() {
         let plain = design.fit(&observed.plus(-1.0, at_base), degree, None);
         if plain.residual < tuning::ROUGH_FIT {
@@ -247,11 +256,8 @@ fn fit_to_bulk(design: &Design, degree: usize, observed: &Observed, at_base: &Ob
         }
     }
     if observed.gradients.is_some() {
-        return design.fit(
-            &compress_tails(observed, design.points.ncols()).plus(-1.0, at_base),
-            degree,
-            None,
-        );
+        let compressed = compress_tails(observed, design.points.ncols());
+        return design.fit(&compressed.plus(-1.0, at_base), degree, None);
     }
     let excess = &observed.values - &design.log_normal;
     let typical = quantile(&sorted(excess.iter().copied().filter(|x| x.is_finite())), 0.5);
@@ -268,19 +274,21 @@ fn fit_to_bulk(design: &Design, degree: usize, observed: &Observed, at_base: &Ob
 /// Adds the term's next degree to `fit`, if gradients give it and it helps.
 fn add_extra_degree(
     design: &Design,
-    fit: Fit,
+    fit: PolynomialFit,
     term: &dyn Target,
     seen: &Observation,
-) -> Result<Fit> {
+) -> Result<PolynomialFit> {
     if fit.residual < tuning::WORTH_GRADIENTS {
         return Ok(fit);
     }
-    let Some([second, top]) = design.highest_terms(term, &seen.base.frame)? else { return Ok(fit) };
+    let Some([second, top]) = design.highest_terms(term, &seen.base.gaussian)? else {
+        return Ok(fit);
+    };
     let (extra, size) = (top.plus(1.0, &second), design.observe_polynomial(&top).values.std(0.0));
     let rest = seen.fit(design, design.plan.degree - 1, Some(&extra));
     // A steep tail spoils the gradients' fit, which has no weights.
     Ok(if rest.residual < fit.residual {
-        Fit {
+        PolynomialFit {
             polynomial: rest.polynomial.plus(1.0, &extra),
             residual: rest.residual,
             top: top.plus(1.0 / size - 1.0, &top),
@@ -297,7 +305,7 @@ struct Recentred {
     has_converged: bool,
 }
 
-/// Moves the frame onto a polynomial that was fitted from afar. That takes no new evaluations.
+/// Moves the Gaussian onto a polynomial that was fitted far from its peak. That takes no new evaluations.
 fn recentre(mut density: LogDensity, design: &Design) -> Recentred {
     let (mut shape, mut has_converged) = (0.0, false);
     for _ in 0..tuning::MAX_RECENTRINGS {
@@ -307,7 +315,7 @@ fn recentre(mut density: LogDensity, design: &Design) -> Recentred {
         let Some(newton) = newton.filter(|newton| newton.is_exact) else { break };
         has_converged = newton.has_converged();
         if !has_converged {
-            density = density.moved_to(&newton.frame(&density.frame, 1.0));
+            density = density.moved_to(&newton.gaussian(&density.gaussian, 1.0));
             has_converged = misfit * growth(newton.reach(), 3) < tuning::CLOSE_ENOUGH;
         }
         if has_converged {

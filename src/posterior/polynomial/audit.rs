@@ -1,17 +1,16 @@
 //! Checks the summary against the exact log-density at points that stay put.
 //!
 //! A fit's residual says nothing of tails and curved ridges beyond the design. If later data favour
-//! those, the summary's own error holds the posterior back, so no travel shows either. Points
+//! those, the summary's error holds the posterior back, so no travel shows either. Points
 //! scattered far wider than the design keep their exact log-density from batch to batch, and show
 //! the error wherever the posterior goes among them.
 
 use serde::{Deserialize, Serialize};
 
-use super::absorb::Sum;
+use super::absorb::Updated;
 use super::tuning;
 use super::{Absorbed, AuditPoints, LogDensity};
-use crate::proposal::sampling::Pilot;
-use crate::proposal::target::Target;
+use crate::drawing::{Pilot, Target};
 use crate::{Generator, Result};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -32,16 +31,16 @@ impl Audit {
     }
 
     /// The audit of a summary of `previous + term`, or of `term` alone.
-    pub(crate) fn after_stage(
+    pub(super) fn after_stage(
         absorbed: &Absorbed,
         previous: Option<&LogDensity>,
         term: &dyn Target,
         stage: u64,
     ) -> Result<Self> {
         let (summary, mut audit) = (&absorbed.density, Self::default());
-        if let Some(LogDensity { audit: last, frame, .. }) = previous {
+        if let Some(LogDensity { audit: last, gaussian, .. }) = previous {
             let dilution =
-                (summary.frame.marginal_sds() / frame.marginal_sds()).mean().unwrap_or(1.0);
+                (summary.gaussian.marginal_sds() / gaussian.marginal_sds()).mean().unwrap_or(1.0);
             audit.ks = (last.ks * dilution).min(1.0);
             if let Some(mut kept) = last.points.clone() {
                 kept.log_exact += &term.probe(kept.points.view())?;
@@ -52,12 +51,9 @@ impl Audit {
             // Like the design, the points do not depend on the seed.
             let generator = &mut Generator::stream(0, stage);
             let count = (absorbed.shape * tuning::SCATTERED_PER_NAT).min(tuning::MAX_SCATTERED);
-            let points = AuditPoints::scatter(
-                &summary.frame,
-                &Sum { previous, term },
-                count as usize,
-                generator,
-            )?;
+            let exact = Updated { previous, term };
+            let points =
+                AuditPoints::scatter(&summary.gaussian, &exact, count as usize, generator)?;
             audit.measure(points, summary)?;
         }
         Ok(audit)
@@ -67,10 +63,8 @@ impl Audit {
     pub(crate) fn after_refining(absorbed: &Absorbed, pilot: &Pilot) -> Result<Self> {
         let mut audit = Self::default();
         if is_worth_auditing(absorbed) {
-            audit.measure(
-                AuditPoints::from_pilot(pilot, &mut Generator::new(0)),
-                &absorbed.density,
-            )?;
+            let points = AuditPoints::from_pilot(pilot, &mut Generator::new(0));
+            audit.measure(points, &absorbed.density)?;
         }
         Ok(audit)
     }
@@ -78,5 +72,5 @@ impl Audit {
 
 fn is_worth_auditing(absorbed: &Absorbed) -> bool {
     absorbed.shape > tuning::NEARLY_NORMAL
-        && absorbed.density.frame.dimension() <= tuning::MAX_AUDITED_DIMENSION
+        && absorbed.density.gaussian.dimension() <= tuning::MAX_AUDITED_DIMENSION
 }

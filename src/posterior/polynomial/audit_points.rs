@@ -5,12 +5,10 @@ use serde::{Deserialize, Serialize};
 
 use super::LogDensity;
 use super::tuning;
+use crate::drawing::{Envelope, Gaussian, Pilot, Target, effective_size, marginal_distances};
 use crate::math::linalg::{ROWS_IN_CACHE, gather, product, rows_mut, squared_lengths};
 use crate::math::scalar::{HALF_LN_TAU, log_sum_exp, normalized_exp};
 use crate::math::simd::{add_scaled, exp_shifted};
-use crate::proposal::frame::Frame;
-use crate::proposal::sampling::{Envelope, Pilot, effective_size, marginal_distances};
-use crate::proposal::target::Target;
 use crate::{Generator, Result};
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -22,30 +20,30 @@ pub(crate) struct AuditPoints {
 }
 
 impl AuditPoints {
-    /// Evaluates `count` points. Half are scattered widely around `frame`. Few of those hit a curved
+    /// Evaluates `count` points. Half are scattered widely around `gaussian`. Few of those hit a curved
     /// ridge, so the other half is scattered around the ones that did.
     pub(super) fn scatter(
-        frame: &Frame,
+        gaussian: &Gaussian,
         exact: &dyn Target,
         count: usize,
         generator: &mut Generator,
     ) -> Result<Self> {
-        let envelope = Envelope::wide(frame.clone());
+        let envelope = Envelope::wide(gaussian.clone());
         let (first, log_wide) = envelope.draw(count / 2, generator);
         let at_first = exact.probe(first.view())?;
         let picks =
             generator.resample(&tempered_shares(&at_first, &log_wide), tuning::AUDIT_CENTRES);
-        let centres = frame.whiten(gather(&first, &picks).view());
+        let centres = gaussian.whiten(gather(&first, &picks).view());
         let mut z =
-            generator.standard_normals(count / 2, frame.dimension()) * tuning::AUDIT_CENTRE_SD;
+            generator.standard_normals(count / 2, gaussian.dimension()) * tuning::AUDIT_CENTRE_SD;
         for (mut row, centre) in z.rows_mut().into_iter().zip(centres.rows().into_iter().cycle()) {
             row += &centre;
         }
-        let second = frame.points(z.view());
+        let second = gaussian.points(z.view());
         let log_exact = concatenate![Axis(0), at_first, exact.probe(second.view())?];
         let points = concatenate![Axis(0), first, second].as_standard_layout().into_owned();
         let log_near =
-            log_mixture(&frame.whiten(points.view()), &centres) - frame.log_determinant();
+            log_mixture(&gaussian.whiten(points.view()), &centres) - gaussian.log_determinant();
         let mut log_envelope = envelope.log_density(points.view());
         log_envelope.zip_mut_with(&log_near, |wide, &near| *wide = log_sum_exp(&[*wide, near]));
         Ok(Self { points: points.into_shared(), log_envelope, log_exact }.thinned(generator))
@@ -95,24 +93,21 @@ impl AuditPoints {
 /// The importance weights raised to a small power, and scaled to sum to one. Impossible points
 /// count as merely very unlikely.
 fn tempered_shares(log_exact: &Array1<f64>, log_envelope: &Array1<f64>) -> Vec<f64> {
-    normalized_exp(
-        &((log_exact - log_envelope).clamp(f64::MIN, f64::MAX) * tuning::AUDIT_WEIGHT_POWER)
-            .to_vec(),
-    )
-    .0
+    let log_weights = (log_exact - log_envelope).clamp(f64::MIN, f64::MAX);
+    normalized_exp(&(log_weights * tuning::AUDIT_WEIGHT_POWER).to_vec()).0
 }
 
 /// The log-density, at each row of `z`, of equal normals around the `centres`.
 fn log_mixture(z: &Array2<f64>, centres: &Array2<f64>) -> Array1<f64> {
     let precision = tuning::AUDIT_CENTRE_SD.powi(-2);
-    let (scaled, own) = (centres * precision, squared_lengths(centres).to_vec());
+    let (scaled, centre_squares) = (centres * precision, squared_lengths(centres).to_vec());
     let constant = (centres.nrows() as f64).ln()
         + z.ncols() as f64 * (tuning::AUDIT_CENTRE_SD.ln() + HALF_LN_TAU);
     let mut values = Vec::with_capacity(z.nrows());
     for piece in z.axis_chunks_iter(Axis(0), ROWS_IN_CACHE) {
         let mut terms = product(piece, scaled.t());
         for (terms, square) in rows_mut(&mut terms).zip(squared_lengths(&piece)) {
-            add_scaled(terms, -0.5 * precision, &own);
+            add_scaled(terms, -0.5 * precision, &centre_squares);
             exp_shifted(terms, 0.5 * precision * square);
             values.push(terms.iter().sum::<f64>().ln() - constant);
         }
@@ -127,9 +122,9 @@ mod tests {
 
     #[test]
     fn weights_recover_a_known_distribution() {
-        let frame = |mean, factor| Frame { mean, factor };
-        let exact = LogDensity::normal(frame(array![2.0, 0.0], array![[1.5, 0.0], [1.0, 0.5]]));
-        let guess = frame(array![1.0, 0.0], array![[1.0, 0.0], [0.0, 1.0]]);
+        let gaussian = |mean, factor| Gaussian { mean, factor };
+        let exact = LogDensity::normal(gaussian(array![2.0, 0.0], array![[1.5, 0.0], [1.0, 0.5]]));
+        let guess = gaussian(array![1.0, 0.0], array![[1.0, 0.0], [0.0, 1.0]]);
         let audited = AuditPoints::scatter(&guess, &exact, 8_192, &mut Generator::new(1)).unwrap();
         let (shares, log_total) =
             normalized_exp(&(&audited.log_exact - &audited.log_envelope).to_vec());

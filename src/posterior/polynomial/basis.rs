@@ -1,7 +1,7 @@
 //! Polynomials made orthonormal over antithetic points.
 //!
-//! Over pairs `z`, `-z`, even and odd monomials are orthogonal. Each parity is thus fitted on its
-//! own at half the points, for a quarter of the factorisation.
+//! Over pairs `z`, `-z`, even and odd monomials are orthogonal. Each parity is thus fitted
+//! separately at half the points, for a quarter of the factorisation.
 
 use ndarray::{Array2, ArrayView1, ArrayView2, Axis, s};
 
@@ -69,7 +69,7 @@ impl Basis {
     }
 
     /// The terms of one degree above the basis's `degree`, from gradients at all the points. Each
-    /// slope is a polynomial of the basis's own degree, so the same factorisation serves.
+    /// slope is a polynomial of the basis's degree, so the same factorisation serves.
     pub(super) fn next_degree(&self, gradients: &Array2<f64>, degree: usize) -> Polynomial {
         let (parity, sign) = (&self.parities[degree % 2], [1.0, -1.0][degree % 2]);
         let (plus, minus) = gradients.view().split_at(Axis(0), gradients.nrows() / 2);

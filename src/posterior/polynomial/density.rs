@@ -1,4 +1,4 @@
-//! The summary itself: a polynomial in a frame, made into a proper density.
+//! The summary itself: a polynomial in a Gaussian, made into a proper density.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
@@ -8,15 +8,15 @@ use super::design::Design;
 use super::fit_error::FitError;
 use super::search::Newton;
 use super::tuning;
+use crate::cancellation::Watch;
+use crate::drawing::{self, Gaussian, Simulation, Target, TargetKind};
 use crate::math::linalg::{invert_lower, product, squared_lengths};
 use crate::math::polynomial::Polynomial;
 use crate::math::quadratic::Quadratic;
 use crate::math::scalar::{HALF_LN_TAU, normalized_exp, quantile, sorted};
-use crate::posterior::WARNING_KS;
 use crate::posterior::smooth_region::SmoothRegions;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
-use crate::{Gradients, Result, Warning};
+use crate::posterior::tuning::WARNING_KS;
+use crate::{Generator, Gradients, Result, Warning};
 
 /// An unnormalised log-density.
 ///
@@ -25,7 +25,7 @@ use crate::{Gradients, Result, Warning};
 /// far. So it is proper and has no far modes, yet an accurate polynomial is used at any distance.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct LogDensity {
-    pub(crate) frame: Frame,
+    pub(crate) gaussian: Gaussian,
     pub(crate) polynomial: Polynomial,
     /// The log of the density's integral.
     pub(crate) log_mass: f64,
@@ -35,29 +35,32 @@ pub(crate) struct LogDensity {
 }
 
 impl LogDensity {
-    /// The frame's normal distribution.
-    pub(crate) fn normal(frame: Frame) -> Self {
-        let dimension = frame.dimension();
+    /// The Gaussian's log-density.
+    pub(crate) fn normal(gaussian: Gaussian) -> Self {
+        let dimension = gaussian.dimension();
         Self {
             polynomial: Polynomial::from(&Quadratic::spherical(dimension, -1.0)),
-            log_mass: frame.log_determinant() + dimension as f64 * HALF_LN_TAU,
+            log_mass: gaussian.log_determinant() + dimension as f64 * HALF_LN_TAU,
             error: FitError::none(dimension),
             audit: Audit::default(),
             regions: SmoothRegions::default(),
-            frame,
+            gaussian,
         }
     }
 
     /// Nothing yet, for a first fit to be added to.
-    pub(super) fn zero(frame: Frame) -> Self {
-        Self { polynomial: Polynomial::new(frame.dimension(), Vec::new()), ..Self::normal(frame) }
+    pub(super) fn zero(gaussian: Gaussian) -> Self {
+        Self {
+            polynomial: Polynomial::new(gaussian.dimension(), Vec::new()),
+            ..Self::normal(gaussian)
+        }
     }
 
-    /// The same polynomial in another frame.
-    pub(super) fn moved_to(&self, frame: &Frame) -> Self {
-        let change = self.frame.in_terms_of(frame);
+    /// The same polynomial in another Gaussian.
+    pub(super) fn moved_to(&self, gaussian: &Gaussian) -> Self {
+        let change = self.gaussian.in_terms_of(gaussian);
         Self {
-            frame: frame.clone(),
+            gaussian: gaussian.clone(),
             polynomial: self.polynomial.substitute(&change),
             log_mass: self.log_mass,
             error: self.error.substitute(&change),
@@ -68,17 +71,17 @@ impl LogDensity {
 
     /// The likely mean KS distance from the exact posterior.
     pub(crate) fn estimated_ks(&self) -> f64 {
-        let outside = self.regions.share_outside(&self.frame);
+        let outside = self.regions.share_outside(&self.gaussian);
         self.error.estimated_ks.hypot(self.audit.ks).min(1.0).max(outside)
     }
 
     pub(crate) fn warning(&self) -> Option<Warning> {
-        if let Some(warning) = self.regions.warning(&self.frame) {
+        if let Some(warning) = self.regions.warning(&self.gaussian) {
             return Some(warning);
         }
         let (estimated_ks, distance) = (self.estimated_ks(), self.error.travel());
         (estimated_ks >= WARNING_KS).then(|| {
-            if self.error.past_frames.has_travelled() {
+            if self.error.past_errors.has_travelled() {
                 Warning::TravelledFar { distance, estimated_ks }
             } else {
                 Warning::PoorFit { estimated_ks }
@@ -86,14 +89,25 @@ impl LogDensity {
         })
     }
 
-    /// The frame to draw from. A quadratic gives its own normal distribution, since in many dimensions
+    /// The Gaussian to draw from. A quadratic gives it exactly, which matters: in many dimensions
     /// even a small error in each makes rejection sampling slow.
-    pub(crate) fn drawing_frame(&self) -> Frame {
+    pub(crate) fn drawing_gaussian(&self) -> Gaussian {
         let newton = Newton::new(&self.polynomial.quadratic_terms(), 0.0, 1);
         match newton.filter(|newton| newton.is_exact && self.polynomial.degree() == 2) {
-            Some(newton) => newton.frame(&self.frame, 1.0),
-            None => self.frame.clone(),
+            Some(newton) => newton.gaussian(&self.gaussian, 1.0),
+            None => self.gaussian.clone(),
         }
+    }
+
+    /// `count` draws, unless `watch` cancels them.
+    pub(super) fn draw(
+        &self,
+        count: usize,
+        watch: &Watch,
+        generator: &mut Generator,
+    ) -> Result<Simulation> {
+        let near = self.drawing_gaussian();
+        drawing::draw(&Watched(self, watch), TargetKind::Polynomial, &near, count, generator)
     }
 
     /// Keeps only the nearest quadratic, and counts the rest as error.
@@ -127,7 +141,7 @@ impl LogDensity {
     /// Integrates the density, and judges its error, after the polynomial has changed.
     pub(super) fn assess(&mut self, design: &Design) {
         let (dimension, parts) =
-            (self.frame.dimension(), design.values_by_degree(&self.polynomial));
+            (self.gaussian.dimension(), design.values_by_degree(&self.polynomial));
         let (plain, bounded) = (parts.sum_axis(Axis(0)), bound_tails(&parts, design.points.view()));
         let log_design = &design.log_normal / design.width.powi(2);
         let weigh = |values: &Array1<f64>| normalized_exp(&(values - &log_design).to_vec());
@@ -137,19 +151,19 @@ impl LogDensity {
         // integral(p) = integral(q) * sum(p / design) / sum(q / design).
         self.log_mass = match Newton::new(&quadratic, 0.0, 1).filter(|newton| newton.is_exact) {
             Some(newton) => {
-                let normal = newton.frame(&self.frame, 1.0);
-                let peak = quadratic.substitute(&self.frame.in_terms_of(&normal)).constant;
+                let normal = newton.gaussian(&self.gaussian, 1.0);
+                let peak = quadratic.substitute(&self.gaussian.in_terms_of(&normal)).constant;
                 let control = weigh(&design.values_of(&Polynomial::from(&quadratic))).1;
                 peak + normal.log_determinant() + log_total - control
             }
             None => {
-                self.frame.scaled(design.width).log_determinant() + log_total
+                self.gaussian.scaled(design.width).log_determinant() + log_total
                     - (shares.len() as f64).ln()
             }
         } + dimension as f64 * HALF_LN_TAU;
         // The total variation distance between the polynomial with and without the bound.
         let cut = shares.iter().zip(weigh(&plain).0).map(|(a, b)| (a - b).abs()).sum::<f64>() / 2.0;
-        self.error.assess(design, &self.frame, cut);
+        self.error.assess(design, &self.gaussian, cut);
     }
 
     fn at_whitened(&self, z: ArrayView2<'_, f64>) -> Array1<f64> {
@@ -178,10 +192,9 @@ fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, fall: f64) -> f64 {
     let mut heights = [0.0; tuning::RAY_STEPS + 1];
     let scale = 1.0 / radius;
     for part in parts.iter().skip(1).rev() {
-        heights
-            .iter_mut()
-            .zip(stops)
-            .for_each(|(height, stop)| *height = (*height + part) * (stop * scale));
+        for (height, stop) in heights.iter_mut().zip(stops) {
+            *height = (*height + part) * (stop * scale);
+        }
     }
     let (mut value, mut change) = (heights[0], 0.0f64);
     for k in 0..tuning::RAY_STEPS {
@@ -191,16 +204,25 @@ fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, fall: f64) -> f64 {
     parts[0] + value
 }
 
+/// A summary evaluates no model, so drawing from it needs this to be cancelled.
+struct Watched<'a>(&'a LogDensity, &'a Watch);
+
+impl Target for Watched<'_> {
+    fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
+        self.1.check().and_then(|()| self.0.raw_values(points))
+    }
+}
+
 impl Target for LogDensity {
     fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        Ok(self.at_whitened(self.frame.whiten(points).view()))
+        Ok(self.at_whitened(self.gaussian.whiten(points).view()))
     }
 
     /// Only a quadratic summary is fitted by gradients, and a settled one needs no bound on its tails.
     fn raw_gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
         let (values, slopes) =
-            self.polynomial.quadratic_terms().evaluate(self.frame.whiten(points).view());
-        Ok(Some((values, product(slopes.view(), invert_lower(self.frame.factor.view()).view()))))
+            self.polynomial.quadratic_terms().evaluate(self.gaussian.whiten(points).view());
+        Ok(Some((values, product(slopes.view(), invert_lower(self.gaussian.factor.view()).view()))))
     }
 }
 
@@ -210,7 +232,7 @@ mod tests {
     use ndarray::array;
 
     fn along_axis(coefficients: Vec<f64>, radii: &[f64]) -> Array1<f64> {
-        let mut density = LogDensity::normal(Frame { mean: array![0.0], factor: array![[1.0]] });
+        let mut density = LogDensity::normal(Gaussian { mean: array![0.0], factor: array![[1.0]] });
         density.polynomial = Polynomial::new(1, coefficients);
         density.at_whitened(Array2::from_shape_fn((radii.len(), 1), |(i, _)| radii[i]).view())
     }

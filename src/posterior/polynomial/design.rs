@@ -4,13 +4,12 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
 use super::basis::Basis;
 use super::tuning;
+use crate::drawing::{Gaussian, Lenient, Target};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{invert_lower, product, rows, rows_mut, squared_lengths};
 use crate::math::polynomial::{Polynomial, term_count};
 use crate::math::quadratic::Quadratic;
 use crate::math::simd::{add_scaled, dot};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Lenient, Target};
 use crate::{Error, Generator, Result};
 
 /// What a design is built for.
@@ -26,13 +25,8 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn values(dimension: usize, degree: usize) -> Self {
-        Self {
-            dimension,
-            degree,
-            uses_gradients: false,
-            has_extra_degree: false,
-            min_points: tuning::MIN_POINTS,
-        }
+        let min_points = tuning::MIN_POINTS;
+        Self { dimension, degree, uses_gradients: false, has_extra_degree: false, min_points }
     }
 
     /// Degree 2, by regressing gradients on the points.
@@ -76,7 +70,7 @@ impl Observed {
         let gradients = self.gradients.as_ref().zip(other.gradients.as_ref());
         Self {
             values: &other.values * sign + &self.values,
-            gradients: gradients.map(|(own, other)| other * sign + own),
+            gradients: gradients.map(|(left, right)| right * sign + left),
         }
     }
 
@@ -98,7 +92,7 @@ impl Observed {
     }
 }
 
-pub(super) struct Fit {
+pub(super) struct PolynomialFit {
     pub(super) polynomial: Polynomial,
     /// The root mean square of what the polynomial misses, in nats.
     pub(super) residual: f64,
@@ -131,19 +125,16 @@ impl Design {
         Self { plan, width, log_normal: squared_lengths(&points) * -0.5, points, basis }
     }
 
-    pub(super) fn observe(&self, target: &dyn Target, frame: &Frame) -> Result<Observed> {
-        let points = frame.points(self.points.view());
+    pub(super) fn observe(&self, target: &dyn Target, gaussian: &Gaussian) -> Result<Observed> {
+        let points = gaussian.points(self.points.view());
         if self.basis.is_some() {
             return Ok(Observed { values: target.values(points.view())?, gradients: None });
         }
         let (values, gradients) = target.gradients(points.view())?.ok_or_else(|| {
-            Error::invalid_argument(
-                "the gradient",
-                "missing for some",
-                "given for every point and batch, or for none",
-            )
+            let requirement = "given for every point and batch, or for none";
+            Error::invalid_argument("the gradient", "missing for some", requirement)
         })?;
-        Ok(Observed { values, gradients: Some(product(gradients.view(), frame.factor.view())) })
+        Ok(Observed { values, gradients: Some(product(gradients.view(), gaussian.factor.view())) })
     }
 
     /// Row `k` holds the terms of degree `k` at each point. Half the points give them all.
@@ -151,12 +142,12 @@ impl Design {
         let half =
             polynomial.values_by_degree(self.points.slice(s![..self.points.nrows() / 2, ..]));
         let mut parts = Array2::zeros((half.nrows(), self.points.nrows()));
-        for ((out, own), sign) in
+        for ((out, terms), sign) in
             rows_mut(&mut parts).zip(rows(&half)).zip([1.0, -1.0].iter().cycle())
         {
-            let (first, mirrored) = out.split_at_mut(own.len());
-            first.copy_from_slice(own);
-            add_scaled(mirrored, *sign, own);
+            let (first, mirrored) = out.split_at_mut(terms.len());
+            first.copy_from_slice(terms);
+            add_scaled(mirrored, *sign, terms);
         }
         parts
     }
@@ -207,7 +198,7 @@ impl Design {
         observed: &Observed,
         mut degree: usize,
         weights: Option<&Array1<f64>>,
-    ) -> Fit {
+    ) -> PolynomialFit {
         let dimension = self.plan.dimension;
         let Some(basis) = &self.basis else {
             let (quadratic, residual) = self.fit_quadratic(observed);
@@ -218,7 +209,7 @@ impl Design {
                 slope: Array1::zeros(dimension),
                 hessian,
             };
-            return Fit {
+            return PolynomialFit {
                 polynomial: Polynomial::from(&quadratic),
                 residual: observed.beyond_rounding(residual),
                 top: Polynomial::from(&top),
@@ -260,7 +251,7 @@ impl Design {
         } else {
             observed.beyond_rounding(residual)
         };
-        Fit { polynomial, residual, top: basis.polynomial(&coordinates) }
+        PolynomialFit { polynomial, residual, top: basis.polynomial(&coordinates) }
     }
 
     /// Turns the plain fit into the weighted one by conjugate gradients. In the orthonormal basis
@@ -298,18 +289,18 @@ impl Design {
     pub(super) fn highest_terms(
         &self,
         target: &dyn Target,
-        frame: &Frame,
+        gaussian: &Gaussian,
     ) -> Result<Option<[Polynomial; 2]>> {
         let Some(basis) = self.basis.as_ref().filter(|_| self.plan.has_extra_degree) else {
             return Ok(None);
         };
         let Some((_, gradients)) =
-            Lenient(target).gradients(frame.points(self.points.view()).view())?
+            Lenient(target).gradients(gaussian.points(self.points.view()).view())?
         else {
             return Ok(None);
         };
         let (gradients, below) =
-            (product(gradients.view(), frame.factor.view()), self.plan.degree - 1);
+            (product(gradients.view(), gaussian.factor.view()), self.plan.degree - 1);
         Ok(Some([below, below + 1].map(|degree| {
             let form = basis.next_degree(&gradients, degree);
             form.plus(-1.0, &basis.polynomial(&basis.project(self.values_of(&form).view(), below)))

@@ -8,20 +8,20 @@
 use ndarray::Axis;
 use serde::{Deserialize, Serialize};
 
-use super::design::{Design, Fit};
+use super::design::{Design, PolynomialFit};
 use super::tuning;
+use crate::drawing::Gaussian;
 use crate::math::linalg::{apply, product};
 use crate::math::polynomial::Polynomial;
 use crate::math::quadratic::Affine;
-use crate::posterior::past_frames::PastFrames;
-use crate::proposal::frame::Frame;
+use crate::posterior::past_errors::PastErrors;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FitError {
-    /// The estimate of all that the fits have missed, in the summary's frame.
+    /// The estimate of all that the fits have missed, in the summary's Gaussian.
     pub(crate) missed_terms: Polynomial,
     /// Where they missed it, weighted by the squared residuals.
-    pub(crate) past_frames: PastFrames,
+    pub(crate) past_errors: PastErrors,
     pub(crate) estimated_ks: f64,
 }
 
@@ -29,14 +29,14 @@ impl FitError {
     pub(super) fn none(dimension: usize) -> Self {
         Self {
             missed_terms: Polynomial::new(dimension, Vec::new()),
-            past_frames: PastFrames::new(dimension),
+            past_errors: PastErrors::new(dimension),
             estimated_ks: 0.0,
         }
     }
 
-    pub(super) fn record(&mut self, fit: &Fit) {
+    pub(super) fn record(&mut self, fit: &PolynomialFit) {
         self.missed_terms = self.missed_terms.plus(fit.residual, &fit.top);
-        self.past_frames.add(fit.residual * fit.residual);
+        self.past_errors.add(fit.residual * fit.residual);
     }
 
     /// Raises the only residual recorded so far.
@@ -45,21 +45,21 @@ impl FitError {
             (residual / recorded - 1.0).min(tuning::MAX_CHECKED_RESIDUAL.1),
             &self.missed_terms,
         );
-        self.past_frames.add(residual * residual - recorded * recorded);
+        self.past_errors.add(residual * residual - recorded * recorded);
     }
 
     pub(super) fn substitute(&self, change: &Affine) -> Self {
         Self {
             missed_terms: self.missed_terms.substitute(change),
-            past_frames: self.past_frames.substitute(change),
+            past_errors: self.past_errors.substitute(change),
             estimated_ks: self.estimated_ks,
         }
     }
 
     /// Updates the estimate. `cut` is the share of mass that the bound on the tails has moved.
-    pub(super) fn assess(&mut self, design: &Design, frame: &Frame, cut: f64) {
+    pub(super) fn assess(&mut self, design: &Design, gaussian: &Gaussian, cut: f64) {
         let (near, rest) = design.nearest_quadratic(&self.missed_terms);
-        let directions = frame.marginal_directions();
+        let directions = gaussian.marginal_directions();
         // Adding `g . z + z' H z / 2` to a standard normal log-density moves its mean along the unit
         // vector `u` by `u . g`, and its log sd by `u' H u / 2`.
         let shifts = apply(directions.view(), near.slope.view()).abs();
@@ -67,11 +67,11 @@ impl FitError {
             (product(directions.view(), near.hessian.view()) * &directions).sum_axis(Axis(1)).abs()
                 / 2.0;
         let marginals = shifts * tuning::KS_PER_SHIFT + log_sds * tuning::KS_PER_LOG_SD;
-        let dimension = frame.dimension() as f64;
+        let dimension = gaussian.dimension() as f64;
         let growth = self.growth(near.slope.dot(&near.slope).sqrt(), dimension);
         let worst = marginals.fold(0.0f64, |worst, &ks| worst.max(ks));
         let directed = growth * (worst * tuning::WORST_SHARE).max(marginals.sum() / dimension);
-        let undirected = rest.hypot(self.past_frames.remaining().sqrt()) / dimension.sqrt() + cut;
+        let undirected = rest.hypot(self.past_errors.remaining().sqrt()) / dimension.sqrt() + cut;
         let estimate = directed + tuning::KS_PER_NAT * undirected;
         self.estimated_ks = if estimate < 1.0 { estimate } else { 1.0 };
     }
@@ -80,16 +80,16 @@ impl FitError {
     fn growth(&self, slope: f64, dimension: f64) -> f64 {
         let beyond = |value: f64, (start, power): (f64, f64)| (value / start).max(1.0).powf(power);
         let (start, power) = tuning::GROWTH_WITH_TRAVEL;
-        let steepening = (slope / self.past_frames.remaining().sqrt()).min(tuning::MAX_STEEPENING);
-        let travel = self.past_frames.squared_travel();
+        let steepening = (slope / self.past_errors.remaining().sqrt()).min(tuning::MAX_STEEPENING);
+        let travel = self.past_errors.squared_travel();
         let unusual =
             (travel * (tuning::FEW_DIMENSIONS / dimension).min(1.0)).max(travel - dimension);
         beyond(unusual, (start.min(dimension), power))
             * beyond(if slope > 0.0 { steepening } else { 0.0 }, tuning::GROWTH_WITH_STEEPENING)
     }
 
-    /// The distance from the earlier summaries' frames, in their sds.
+    /// The distance from the earlier summaries' Gaussians, in their sds.
     pub(crate) fn travel(&self) -> f64 {
-        self.past_frames.squared_travel().sqrt()
+        self.past_errors.squared_travel().sqrt()
     }
 }

@@ -2,17 +2,17 @@
 
 use std::sync::Arc;
 
+use super::absorb::absorb_unaudited;
 use super::tuning;
-use super::{Audit, Designs, LogDensity, absorb};
+use super::{Audit, Designs, LogDensity};
 use crate::posterior::data::DataTerm;
-use crate::posterior::density::Density;
+
+use crate::drawing::{self, Gaussian, Pilot, Simulation, TargetKind};
 use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
 use crate::posterior::state::{History, Purpose, Refined};
 use crate::posterior::{Context, Posterior, Refinement};
-use crate::proposal::frame::Frame;
-use crate::proposal::sampling::{Effort, Pilot, Sample, sample};
 use crate::warning::add_new_kinds;
-use crate::{Error, Generator, Prior, Result, Warning};
+use crate::{Error, Prior, Result, Warning};
 
 /// A summary of all the data, if one can be fitted, and draws that have been checked against them.
 pub(crate) struct Refit {
@@ -24,34 +24,37 @@ pub(crate) struct Refit {
 }
 
 impl Refit {
-    /// Searches from the carried posterior's frame, at a pass over `data` for each step.
+    /// Searches from the carried posterior's Gaussian, at a pass over `data` for each step.
     pub(crate) fn new(
         context: &Context<'_>,
         designs: &Designs,
-        (start, regions): (&Frame, &SmoothRegions),
+        (start, regions): (&Gaussian, &SmoothRegions),
         prior: &dyn Prior,
         data: &dyn DataTerm,
     ) -> Result<Self> {
         let mut history = context.history.clone();
         history.fingerprint.as_ref().ok_or(Error::StartedFromDraws)?;
-        let exact = Density::new(context.parameters, data, Some(prior), history.stage);
+        let exact = context.density(data, Some(prior));
         let mut generator = history.generator(Purpose::Refine);
         let design = designs.get(&exact, &start.mean)?;
-        let absorbed =
-            design.map(|design| absorb(&design, None, start, &exact, history.stage)).transpose()?;
+        let absorbed = design
+            .map(|design| absorb_unaudited(&design, None, start, &exact, exact.stage))
+            .transpose()?;
         history.warnings.retain(|warning| match warning {
             Warning::NotConverged { rhat, .. } => *rhat > tuning::SEPARATE_RHAT,
             _ => matches!(warning, Warning::SeveralModes { .. } | Warning::ForbiddenRegion { .. }),
         });
-        let frame = absorbed
+        let gaussian = absorbed
             .as_ref()
-            .map_or_else(|| start.clone(), |absorbed| absorbed.density.drawing_frame());
+            .map_or_else(|| start.clone(), |absorbed| absorbed.density.drawing_gaussian());
         // While the posterior is inside the old regions they hold, and a new one would cost a pass.
-        let regions = match regions.warning(&frame) {
+        let regions = match regions.warning(&gaussian) {
             None => regions.clone(),
-            Some(_) => SmoothRegions::default().with(SmoothRegion::of(&exact, &frame)?, &frame),
+            Some(_) => {
+                SmoothRegions::default().with(SmoothRegion::of(&exact, &gaussian)?, &gaussian)
+            }
         };
-        let pilot = Pilot::explore(&exact, frame, &mut generator)?;
+        let pilot = Pilot::explore(&exact, gaussian.clone(), &mut generator)?;
         let mut summary = absorbed
             .map(|absorbed| {
                 let audit = Audit::after_refining(&absorbed, &pilot)?;
@@ -65,28 +68,24 @@ impl Refit {
             rejected.audit.ks = rejected.audit.ks.max(distance);
         }
         let pareto_k = pilot.pareto_k();
-        let has_forbidden_region = history
-            .warnings
-            .iter()
-            .any(|warning| matches!(warning, Warning::ForbiddenRegion { .. }));
-        let drawn = match &summary {
-            Some(summary)
-                if pareto_k < tuning::MAX_PARETO_K
-                    && !has_forbidden_region
-                    && distance < tuning::EXACT_KS =>
-            {
-                from_summary(summary, &pilot, history.draws, &mut generator)?
+        let is_forbidden = |warning: &Warning| matches!(warning, Warning::ForbiddenRegion { .. });
+        let trusts_weights = pareto_k < tuning::MAX_PARETO_K;
+        let is_exact = distance < tuning::EXACT_KS && !history.warnings.iter().any(is_forbidden);
+        let drawn = match summary.as_ref().filter(|_| trusts_weights && is_exact) {
+            // That spares further passes over the data.
+            Some(summary) => {
+                let drawn = summary.draw(history.draws, context.watch, &mut generator)?;
+                Simulation { log_mass: pilot.log_mass, ..drawn }
             }
-            _ => {
-                let effort =
-                    Effort { trusts_weights: pareto_k < tuning::MAX_PARETO_K, ..Effort::FEW_CALLS };
-                sample(&exact, &pilot, history.draws, effort, &mut generator)?
+            None => {
+                let kind = TargetKind::AllData { pilot: &pilot, trusts_weights };
+                drawing::draw(&exact, kind, &gaussian, history.draws, &mut generator)?
             }
         };
 
         // These draws avoid any forbidden region; only later stages will not.
         let mut warnings = history.warnings.clone();
-        warnings.retain(|warning| !matches!(warning, Warning::ForbiddenRegion { .. }));
+        warnings.retain(|warning| !is_forbidden(warning));
         if !drawn.is_reliable {
             warnings.push(Warning::InexactDraws { pareto_k });
             add_new_kinds(&mut history.warnings, warnings.clone());
@@ -101,16 +100,4 @@ impl Refit {
         let Self { refined, history, pareto_k, .. } = self;
         Refinement { posterior, history, refined: Some(refined), pareto_k }
     }
-}
-
-/// Draws from a summary that `pilot` has shown to be exact, without another pass over the data.
-fn from_summary(
-    summary: &LogDensity,
-    pilot: &Pilot,
-    count: usize,
-    generator: &mut Generator,
-) -> Result<Sample> {
-    let own = Pilot::explore(summary, summary.drawing_frame(), generator)?;
-    let drawn = sample(summary, &own, count, Effort::CHEAP_CALLS, generator)?;
-    Ok(Sample { log_mass: pilot.log_mass, ..drawn })
 }

@@ -1,30 +1,29 @@
-//! Moves a frame onto a log-density by damped Newton steps.
+//! Moves a Gaussian onto a log-density by damped Newton steps.
 
 use ndarray::{Array1, Array2, Axis};
 
 use super::design::{Design, Observed};
 use super::tuning;
 use crate::Result;
+use crate::drawing::{Gaussian, Target};
 use crate::math::factor::{cholesky, symmetric_eigen};
 use crate::math::linalg::{apply, product};
 use crate::math::quadratic::Quadratic;
 use crate::math::scalar::{quantile, sorted};
 use crate::math::simd::maximum;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
 
-/// The frame of a fitted quadratic's normal distribution, relative to the one that it was fitted in.
+/// The Gaussian that a fitted quadratic stands for, relative to the one that it was fitted in.
 #[derive(Clone)]
 pub(super) struct Newton {
     /// The curvature's eigenvectors, in columns, and its safeguarded eigenvalues.
     axes: Array2<f64>,
     curvatures: Array1<f64>,
     step: Array1<f64>,
-    /// The step's length in the new frame's sds.
+    /// The step's length in the new Gaussian's sds.
     length: f64,
     /// The root mean square of what the quadratic misses.
     pub(super) misfit: f64,
-    /// Whether the quadratic is a proper normal density, and good as far as its own peak.
+    /// Whether the quadratic is a proper normal density, and good as far as its peak.
     pub(super) is_exact: bool,
 }
 
@@ -69,19 +68,19 @@ impl Newton {
         Self { curvatures: self.curvatures.clamp((-limit).exp(), limit.exp()), ..self.clone() }
     }
 
-    /// How far the new frame reaches, in the old one's sds, beyond the old one's reach.
+    /// How far the new Gaussian reaches, in the old one's sds, beyond the old one's reach.
     pub(super) fn reach(&self) -> f64 {
         self.step.dot(&self.step).sqrt()
             + tuning::BULK_RADIUS * (self.curvatures[0].powf(-0.5) - 1.0).max(0.0)
     }
 
-    /// The new frame, or one a `share` of the way there.
-    pub(super) fn frame(&self, old: &Frame, share: f64) -> Frame {
+    /// The new Gaussian, or one a `share` of the way there.
+    pub(super) fn gaussian(&self, old: &Gaussian, share: f64) -> Gaussian {
         let root = &self.axes * &self.curvatures.powf(-0.5 * share);
         // Curvatures more than 1e15 apart defeat the factorisation; get there in two rounds.
         match cholesky(product(root.view(), root.t()).view()) {
-            Some(factor) => old.compose(&Frame { mean: &self.step * share, factor }),
-            None if share > 1e-3 => self.frame(old, share / 2.0),
+            Some(factor) => old.compose(&Gaussian { mean: &self.step * share, factor }),
+            None if share > 1e-3 => self.gaussian(old, share / 2.0),
             None => old.clone(),
         }
     }
@@ -90,7 +89,7 @@ impl Newton {
 /// Where a search stands after a round.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Progress {
-    /// The frame that was observed will do.
+    /// The Gaussian that was observed will do.
     Settled,
     Moving,
     /// The rounds ran out far from the goal.
@@ -100,24 +99,24 @@ pub(crate) enum Progress {
 pub(crate) struct Search<'a> {
     design: &'a Design,
     target: &'a dyn Target,
-    pub(crate) frame: Frame,
+    pub(crate) gaussian: Gaussian,
     pub(super) rounds: usize,
     near_rounds: usize,
     widenings: usize,
-    /// The last round's change in the frame's log volume.
+    /// The last round's change in the Gaussian's log volume.
     growth: f64,
-    /// The last frame with a finite value, with its best point and the value there.
-    last_finite: Option<(Frame, Array1<f64>, f64)>,
+    /// The last Gaussian with a finite value, with its best point and the value there.
+    last_finite: Option<(Gaussian, Array1<f64>, f64)>,
     /// Whether a jump has landed where the density is zero.
     has_overshot: bool,
 }
 
 impl<'a> Search<'a> {
-    pub(crate) fn new(design: &'a Design, target: &'a dyn Target, frame: Frame) -> Self {
+    pub(crate) fn new(design: &'a Design, target: &'a dyn Target, gaussian: Gaussian) -> Self {
         Self {
             design,
             target,
-            frame,
+            gaussian,
             rounds: 0,
             near_rounds: 0,
             widenings: 0,
@@ -127,9 +126,9 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Observes the target in the current frame, and moves the frame if need be.
+    /// Observes the target in the current Gaussian, and moves the Gaussian if need be.
     pub(crate) fn round(&mut self) -> Result<Progress> {
-        let observed = self.design.observe(self.target, &self.frame)?;
+        let observed = self.design.observe(self.target, &self.gaussian)?;
         self.advance(&observed, self.newton(&observed).as_ref())
     }
 
@@ -151,7 +150,7 @@ impl<'a> Search<'a> {
                         .max(tuning::IRREGULAR_MISFIT)
             })
             .unwrap_or_else(|| {
-                self.design.fit_quadratic(&compress_tails(observed, self.frame.dimension()))
+                self.design.fit_quadratic(&compress_tails(observed, self.gaussian.dimension()))
             });
         let temperature = (tuning::MIN_RELATIVE_NAT * top.abs()).max(1.0);
         quadratic.slope /= temperature;
@@ -159,7 +158,7 @@ impl<'a> Search<'a> {
         Newton::new(&quadratic, misfit / temperature, count)
     }
 
-    /// Moves the frame, unless the search has ended in it.
+    /// Moves the Gaussian, unless the search has ended in it.
     pub(super) fn advance(
         &mut self,
         observed: &Observed,
@@ -169,25 +168,33 @@ impl<'a> Search<'a> {
         let values = observed.values.as_slice().expect("contiguous");
         let top = maximum(values);
         let best = values.iter().position(|&value| value == top).unwrap_or(0);
-        let best = self.frame.point(self.design.points.row(best));
+        let best = self.gaussian.point(self.design.points.row(best));
         let last_finite = std::mem::replace(
             &mut self.last_finite,
-            top.is_finite().then(|| (self.frame.clone(), best.clone(), top)),
+            top.is_finite().then(|| (self.gaussian.clone(), best.clone(), top)),
         );
         let next = match newton {
-            None if let Some((frame, best, top)) = last_finite.filter(|_| !top.is_finite()) => {
+            None if let Some((gaussian, best, top)) = last_finite.filter(|_| !top.is_finite()) => {
                 self.has_overshot = true;
-                let beyond = std::mem::replace(&mut self.frame, frame);
-                self.line_search(Frame { mean: beyond.mean, ..self.frame.clone() }, best, top)?
+                let beyond = std::mem::replace(&mut self.gaussian, gaussian);
+                self.line_search(
+                    Gaussian { mean: beyond.mean, ..self.gaussian.clone() },
+                    best,
+                    top,
+                )?
             }
-            None if top.is_finite() => Frame { mean: best, ..self.frame.scaled(tuning::SHRINKING) },
+            None if top.is_finite() => {
+                Gaussian { mean: best, ..self.gaussian.scaled(tuning::SHRINKING) }
+            }
             None if self.widenings < tuning::WIDENING.1 && self.rounds < tuning::MAX_ROUNDS => {
                 self.widenings += 1;
-                self.frame.scaled(tuning::WIDENING.0)
+                self.gaussian.scaled(tuning::WIDENING.0)
             }
-            None => return Err(self.target.fault(self.frame.mean.view(), f64::NEG_INFINITY)),
+            None => return Err(self.target.fault(self.gaussian.mean.view(), f64::NEG_INFINITY)),
             Some(newton) if newton.has_converged() => return Ok(Progress::Settled),
-            Some(newton) if newton.is_exact && !self.has_overshot => newton.frame(&self.frame, 1.0),
+            Some(newton) if newton.is_exact && !self.has_overshot => {
+                newton.gaussian(&self.gaussian, 1.0)
+            }
             Some(newton) => {
                 let is_far = newton.length > tuning::TRUSTED_STEP;
                 let growth = -newton.curvatures.ln().sum() / 2.0;
@@ -201,32 +208,33 @@ impl<'a> Search<'a> {
                     return Ok(Progress::Settled);
                 }
                 let is_damped = is_near && self.near_rounds > tuning::UNDAMPED_NEAR_ROUNDS;
-                let next = newton.limited().frame(&self.frame, if is_damped { 0.5 } else { 1.0 });
-                self.growth = next.log_determinant() - self.frame.log_determinant();
+                let next =
+                    newton.limited().gaussian(&self.gaussian, if is_damped { 0.5 } else { 1.0 });
+                self.growth = next.log_determinant() - self.gaussian.log_determinant();
                 if is_far { self.line_search(next, best, top)? } else { next }
             }
         };
         if top.is_finite() && (self.rounds >= tuning::MAX_ROUNDS || !next.is_valid()) {
             return Ok(Progress::Failed);
         }
-        self.frame = next;
+        self.gaussian = next;
         Ok(Progress::Moving)
     }
 
     /// Centres `next` on the highest point along the way to it, or on `best` if that is higher.
-    fn line_search(&self, next: Frame, best: Array1<f64>, at_best: f64) -> Result<Frame> {
+    fn line_search(&self, next: Gaussian, best: Array1<f64>, at_best: f64) -> Result<Gaussian> {
         let lengths = Array1::from_shape_fn(tuning::LINE_SEARCH.0, |k| {
             2f64.powf((k as f64 - tuning::LINE_SEARCH.1) / 2.0)
         })
         .insert_axis(Axis(1));
-        let points = lengths * (&next.mean - &self.frame.mean) + &self.frame.mean;
+        let points = lengths * (&next.mean - &self.gaussian.mean) + &self.gaussian.mean;
         let values = self.target.probe(points.view())?.to_vec();
         let top = maximum(&values);
         let index = values.iter().position(|&value| value == top).unwrap_or(0);
         // Moving to a design point adds an error of about one sd in each of the P directions, so it
         // must be higher by P nats.
         let is_beaten = at_best > top + next.dimension() as f64;
-        Ok(Frame { mean: if is_beaten { best } else { points.row(index).to_owned() }, ..next })
+        Ok(Gaussian { mean: if is_beaten { best } else { points.row(index).to_owned() }, ..next })
     }
 }
 

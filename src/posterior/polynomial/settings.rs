@@ -1,15 +1,13 @@
-//! What the summary's settings mean: its degree, and a fit on its own.
+//! What the summary's settings mean: its degree, and a fit without a sampler.
 
 use ndarray::{Array1, Array2, ArrayView2};
 
 use super::tuning;
-use super::{Audit, Design, LogDensity, Plan, absorb};
-use crate::math::linalg::{gather, rows};
-use crate::math::parallel;
+use super::{Absorbed, Design, LogDensity, Plan, absorb};
+use crate::drawing::{Gaussian, Pilot, Rejection, Target};
+use crate::likelihood::value_by_point;
+use crate::math::linalg::gather;
 use crate::math::polynomial::term_count;
-use crate::proposal::sampling::{Pilot, Rejection};
-use crate::proposal::spread::Spread;
-use crate::proposal::target::Target;
 use crate::proposal::{FittedProposal, PolynomialSummary};
 use crate::{Draws, Error, Generator, Result, Warning};
 
@@ -24,22 +22,23 @@ impl PolynomialSummary {
         guess: &Draws,
         log_density: impl Fn(&[f64]) -> f64 + Sync,
     ) -> Result<Box<dyn FittedProposal>> {
+        self.fit_target(guess, &Function(&log_density))
+    }
+
+    fn fit_target(&self, guess: &Draws, target: &Function<'_>) -> Result<Box<dyn FittedProposal>> {
         let dimension = guess.names().len();
-        let start = Spread::of(guess)?.into();
+        let start = Gaussian::of_draws(guess)?;
         let plan = self.plan(dimension, || Ok(false))?.ok_or_else(|| {
             Error::invalid_argument("the dimension", dimension, "at most 58 without gradients")
         })?;
-        let target = Function(log_density);
-        let mut absorbed = absorb(&Design::new(plan), None, &start, &target, 1)?;
-        absorbed.density.audit = Audit::after_stage(&absorbed, None, &target, 1)?;
-        let (density, mut warnings) = (absorbed.density, absorbed.warnings);
+        let Absorbed { density, mut warnings, .. } =
+            absorb(&Design::new(plan), None, &start, target, 1)?;
         warnings.extend(density.warning());
-        let pilot = Pilot::explore(&density, density.drawing_frame(), &mut Generator::new(0))?;
+        let pilot = Pilot::explore(&density, density.drawing_gaussian(), &mut Generator::new(0))?;
         let rejection = Rejection::new(&pilot);
-        warnings.extend(
-            (!rejection.is_accurate())
-                .then(|| Warning::InexactDraws { pareto_k: pilot.pareto_k() }),
-        );
+        if !rejection.is_accurate() {
+            warnings.push(Warning::InexactDraws { pareto_k: pilot.pareto_k() });
+        }
         Ok(Box::new(Fitted { density, pilot, rejection, warnings }))
     }
 
@@ -55,11 +54,8 @@ impl PolynomialSummary {
                 let name = format!(
                     "the number of coefficients of degree {degree} in {dimension} dimensions"
                 );
-                Err(Error::invalid_argument(
-                    name,
-                    term_count(dimension, degree),
-                    format!("at most {}", tuning::MAX_TERMS),
-                ))
+                let requirement = format!("at most {}", tuning::MAX_TERMS);
+                Err(Error::invalid_argument(name, term_count(dimension, degree), requirement))
             }
             (Some(degree @ 3..), _) | (None, Some((_, degree, false))) => {
                 Ok(Some(Plan::values(dimension, degree)))
@@ -78,13 +74,11 @@ impl PolynomialSummary {
     }
 }
 
-struct Function<F>(F);
+struct Function<'a>(&'a (dyn Fn(&[f64]) -> f64 + Sync));
 
-impl<F: Fn(&[f64]) -> f64 + Sync> Target for Function<F> {
+impl Target for Function<'_> {
     fn raw_values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        let points = points.as_standard_layout();
-        let points: Vec<&[f64]> = rows(&points).collect();
-        Ok(parallel::map(points.len(), |index| self.0(points[index])).into())
+        Ok(value_by_point(points, self.0))
     }
 }
 
@@ -97,7 +91,7 @@ struct Fitted {
 
 impl FittedProposal for Fitted {
     fn dimension(&self) -> usize {
-        self.density.frame.dimension()
+        self.density.gaussian.dimension()
     }
 
     fn draw(&self, generator: &mut Generator, point: &mut [f64]) {
@@ -123,15 +117,16 @@ impl FittedProposal for Fitted {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::proposal::frame::Frame;
+
     use ndarray::array;
 
     #[test]
     fn draws_are_finite_when_rejection_sampling_accepts_nothing() {
-        let frame = |mean| Frame { mean: array![mean], factor: array![[1.0]] };
+        let gaussian = |mean| Gaussian { mean: array![mean], factor: array![[1.0]] };
         let generator = &mut Generator::new(1);
-        let pilot = Pilot::explore(&LogDensity::normal(frame(0.0)), frame(0.0), generator).unwrap();
-        let (density, rejection) = (LogDensity::normal(frame(100.0)), Rejection::new(&pilot));
+        let pilot =
+            Pilot::explore(&LogDensity::normal(gaussian(0.0)), gaussian(0.0), generator).unwrap();
+        let (density, rejection) = (LogDensity::normal(gaussian(100.0)), Rejection::new(&pilot));
         assert_eq!(rejection.draw(&density, 5, generator).unwrap(), None);
         let fitted = Fitted { density, pilot, rejection, warnings: Vec::new() };
         let draws = fitted.draw_many(generator, 5);

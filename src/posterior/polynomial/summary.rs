@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Absorbed, Audit, Design, Designs, LogDensity, Refit, absorb, tuning};
+use super::{Absorbed, Design, Designs, LogDensity, Refit, absorb, tuning};
+use crate::drawing::{Gaussian, pareto_k};
 use crate::posterior::data::DataTerm;
 use crate::posterior::density::Density;
 use crate::posterior::drift::Drift;
@@ -10,8 +11,6 @@ use crate::posterior::report::StageReport;
 use crate::posterior::smooth_region::SmoothRegion;
 use crate::posterior::state::Purpose;
 use crate::posterior::{Assessment, Context, Drawn, Posterior, Refinement, Snapshot, Step, cached};
-use crate::proposal::frame::Frame;
-use crate::proposal::sampling::{Effort, Pilot, sample};
 use crate::{Error, Prior, Result, Warning};
 
 #[derive(Debug)]
@@ -42,8 +41,7 @@ impl Summary {
         report: &mut StageReport,
     ) -> Result<Step> {
         let previous = &self.density;
-        let mut absorbed = absorb(design, Some(previous), &previous.frame, batch, batch.stage)?;
-        absorbed.density.audit = Audit::after_stage(&absorbed, Some(previous), batch, batch.stage)?;
+        let absorbed = absorb(design, Some(previous), &previous.gaussian, batch, batch.stage)?;
         let Absorbed { mut density, fitted_in, residual, is_empty, mut warnings, .. } = absorbed;
         let is_cheap = SmoothRegion::evaluations(fitted_in.dimension()) <= design.points.nrows();
         let region = if is_cheap || residual < tuning::EXACT_FIT {
@@ -52,12 +50,12 @@ impl Summary {
             None
         };
         let is_empty = is_empty && region.is_none();
-        density.regions = previous.regions.with(region, &density.frame);
-        warnings.extend(batch.model_warnings(context.units, &density.frame.mean)?);
+        density.regions = previous.regions.with(region, &density.gaussian);
+        warnings.extend(batch.model_warnings(context.units, &density.gaussian.mean)?);
         report.residual = Some(residual);
         report.log_predictive = Some(density.log_mass - previous.log_mass);
         report.evaluations = batch.evaluations();
-        let drift = self.drift.as_ref().map(|drift| drift.moved_to(density.frame.clone()));
+        let drift = self.drift.as_ref().map(|drift| drift.moved_to(density.gaussian.clone()));
         Ok((!is_empty).then(|| (Arc::new(Self::new(&self.designs, density, drift)) as _, warnings)))
     }
 }
@@ -66,12 +64,11 @@ impl Posterior for Summary {
     fn update(
         &self,
         context: &Context<'_>,
-        batch: &dyn DataTerm,
+        batch: &Density<'_>,
         report: &mut StageReport,
     ) -> Result<Step> {
-        let batch = Density::new(context.parameters, batch, None, context.history.stage);
-        let design = self.designs.get(&batch, &self.density.frame.mean)?;
-        self.take(context, &*design.ok_or_else(gradient_is_missing)?, &batch, report)
+        let design = self.designs.get(batch, &self.density.gaussian.mean)?;
+        self.take(context, &*design.ok_or_else(gradient_is_missing)?, batch, report)
     }
 
     fn refine(
@@ -80,7 +77,7 @@ impl Posterior for Summary {
         prior: &dyn Prior,
         data: &dyn DataTerm,
     ) -> Result<Refinement> {
-        let start = (&self.density.frame, &self.density.regions);
+        let start = (&self.density.gaussian, &self.density.regions);
         let mut refit = Refit::new(context, &self.designs, start, prior, data)?;
         let density = refit.summary.take().ok_or_else(gradient_is_missing)?;
         Ok(refit.carried_by(Arc::new(Self::new(&self.designs, density, None))))
@@ -93,12 +90,11 @@ impl Posterior for Summary {
                 Some(drift) => drift.generator(history, Purpose::Draws),
                 None => history.generator(Purpose::Draws),
             };
-            let pilot = Pilot::explore(density, density.drawing_frame(), generator)?;
-            let drawn = sample(density, &pilot, history.draws, Effort::CHEAP_CALLS, generator)?;
+            let drawn = density.draw(history.draws, context.watch, generator)?;
             let mut warnings = self.assessment().warnings;
-            warnings.extend(
-                (!drawn.is_reliable).then(|| Warning::InexactDraws { pareto_k: pilot.pareto_k() }),
-            );
+            if !drawn.is_reliable {
+                warnings.push(Warning::InexactDraws { pareto_k: pareto_k(&drawn.log_weights) });
+            }
             Ok(Drawn { points: drawn.points.into_shared(), warnings })
         };
         cached(&self.drawn, make).cloned()
@@ -120,8 +116,8 @@ impl Posterior for Summary {
         self.drift.as_ref()?.with_bias(self.density.estimated_ks()).note(drawn.points.view())
     }
 
-    fn frame(&self) -> Option<Frame> {
-        Some(self.density.frame.clone())
+    fn gaussian(&self) -> Option<Gaussian> {
+        Some(self.density.gaussian.clone())
     }
 
     fn snapshot(&self) -> Snapshot {

@@ -1,6 +1,6 @@
 //! The polynomial's tuning numbers, each with its reason.
 //!
-//! Log-densities are in nats, and distances in the sds of the frame at hand. After changing one,
+//! Log-densities are in nats, and distances in the sds of the Gaussian at hand. After changing one,
 //! run the `sweep` example: docs/polynomial.md has the counts to compare with.
 
 // The degree.
@@ -10,7 +10,7 @@
 /// gradients if there are any.
 pub(super) const AUTOMATIC_DEGREES: [(usize, usize, bool); 4] =
     [(4, 6, false), (12, 4, false), (20, 3, true), (MAX_CUBIC_DIMENSION, 2, true)];
-/// A cubic then has 12,341 coefficients, and each change of frame has to expand them all.
+/// A cubic then has 12,341 coefficients, and each change of Gaussian has to expand them all.
 pub(super) const MAX_CUBIC_DIMENSION: usize = 40;
 /// A quadratic fitted to values then has as many coefficients as the largest cubic fitted to values.
 pub(super) const MAX_QUADRATIC_DIMENSION: usize = 58;
@@ -22,7 +22,7 @@ pub(super) const MAX_TERMS: usize = 5000;
 /// With `k` points a coefficient, about `1 / (k - 1)` of the variance that a fit misses leaks into
 /// its coefficients. Each further point costs an evaluation of every batch.
 pub(super) const POINTS_PER_TERM: usize = 4;
-/// The points per term, and their sd, where gradients add a degree. In that many dimensions a frame
+/// The points per term, and their sd, where gradients add a degree. In that many dimensions a Gaussian
 /// is narrower than a skewed posterior, and points a little wider make up for it.
 pub(super) const EXTRA_DEGREE_POINTS: (usize, f64) = (5, 1.07);
 /// The points come in pairs, and the pairs must well outnumber the dimensions to be whitened.
@@ -42,7 +42,7 @@ pub(super) const ROUNDINGS_IN_A_RESIDUAL: f64 = 3.0;
 pub(super) const ROUNDING_RESIDUAL: f64 = 1e-5;
 /// Terms are dropped as rounding unless they are this many times its size.
 pub(super) const CLEAR_OF_ROUNDING: f64 = 2.0;
-/// A search divides the log-density so that one nat is at least this share of its size. A frame
+/// A search divides the log-density so that one nat is at least this share of its size. A Gaussian
 /// fitted to huge values would otherwise be narrower than their rounding.
 pub(super) const MIN_RELATIVE_NAT: f64 = 1e-11;
 /// The largest value or slope that is fitted. Sums of its square do not overflow.
@@ -61,9 +61,9 @@ pub(super) const CURVATURE_FLOOR: (f64, f64) = (1e-4, 0.25);
 /// A quadratic holds as far as its peak if its misfit, grown with the squared distance, is under
 /// this share of its least curvature: the true curvature there is then still positive.
 pub(super) const MAX_RELATIVE_MISFIT: f64 = 0.5;
-/// The width of a frame is counted at this many sds, which hold 95% of a marginal.
+/// The width of a Gaussian is counted at this many sds, which hold 95% of a marginal.
 pub(super) const BULK_RADIUS: f64 = 2.0;
-/// A frame has converged if it would move less than this...
+/// A Gaussian has converged if it would move less than this...
 pub(super) const CONVERGED_STEP: f64 = 0.12;
 /// ...and no log variance would change by more than this. The design still covers the posterior.
 pub(super) const CONVERGED_LOG_VARIANCE: f64 = 0.25;
@@ -76,14 +76,14 @@ pub(super) const MAX_TOLERATED_MISFIT: f64 = 1.5;
 pub(super) const TRUSTED_STEP: f64 = 3.0;
 /// A search that still moves after this many rounds is cycling, or running off for good.
 pub(super) const MAX_ROUNDS: usize = 80;
-/// On a far from normal density the frame may wander near its goal for good. This many rounds near
+/// On a far from normal density the Gaussian may wander near its goal for good. This many rounds near
 /// it end the search...
 pub(super) const MAX_NEAR_ROUNDS: usize = 10;
 /// ...and after this many, steps are halved to damp the wandering.
 pub(super) const UNDAMPED_NEAR_ROUNDS: usize = 2;
 /// A round is near the goal only if no log variance changes by more than this...
 pub(super) const NEAR_LOG_VARIANCE: f64 = 3.0;
-/// ...and the log volume is not growing by more than this, now and in the last round: a frame that
+/// ...and the log volume is not growing by more than this, now and in the last round: a Gaussian that
 /// fills a plateau has further to go.
 pub(super) const STEADY_GROWTH: (f64, f64) = (0.3, 0.15);
 /// The most that a rough quadratic may change a log variance in a round. A steep tail overstates
@@ -91,9 +91,9 @@ pub(super) const STEADY_GROWTH: (f64, f64) = (0.3, 0.15);
 pub(super) const MAX_LOG_VARIANCE_STEP: f64 = 9.0;
 /// A quadratic is fitted only if one value in this many is finite.
 pub(super) const POINTS_PER_FINITE: usize = 4;
-/// With fewer, the frame moves to its best point and shrinks by this, to get inside the support.
+/// With fewer, the Gaussian moves to its best point and shrinks by this, to get inside the support.
 pub(super) const SHRINKING: f64 = 0.5;
-/// With none, it is widened by this, this many times, which looks about 80 sd out.
+/// With none, it is widened by this, this many times, which reaches about 80 sd out.
 pub(super) const WIDENING: (f64, usize) = (3.0, 3);
 /// A line search tries this many lengths, in steps of a factor `sqrt(2)`, this many of them shorter
 /// than Newton's: from 1/180 to 64 times it, since in an exponential tail Newton's step is short.
@@ -118,7 +118,7 @@ pub(super) const MAX_COMPRESSED_FALL: f64 = 3.0;
 /// Above this residual, points where the posterior has no mass lose their weight. Below it they
 /// cannot bend the fit enough to matter.
 pub(super) const ROUGH_FIT: f64 = 0.05;
-/// How far below the frame's normal a point may be at full weight, as a mildly skewed tail is.
+/// How far below the Gaussian a point may be at full weight, as a mildly skewed tail is.
 pub(super) const FULL_WEIGHT_DEFICIT: f64 = 1.0;
 /// This much further down, a point's weight is a quarter.
 pub(super) const QUARTER_WEIGHT_DEFICIT: f64 = 2.0;
@@ -128,7 +128,7 @@ pub(super) const MAX_DEFICIT: f64 = 30.0;
 /// only improves on a fit that is already rough.
 pub(super) const WEIGHTED_FIT: (f64, usize) = (1e-5, 40);
 /// While the residuals that still bear on the posterior exceed this, the higher terms are more
-/// noise than shape, and would lead the frame astray from stage to stage.
+/// noise than shape, and would lead the Gaussian astray from stage to stage.
 pub(super) const UNSTABLE_FIT: f64 = 0.6;
 
 // Taking a batch.
@@ -143,14 +143,14 @@ pub(super) const WORTH_GRADIENTS: f64 = 1e-4;
 pub(super) const EXACT_FIT: f64 = 1e-4;
 /// A fit that misses less than this out where it leads need not be made again there.
 pub(super) const CLOSE_ENOUGH: f64 = 0.05;
-/// The most steps of the frame on a fitted polynomial. One that needs more is far from a quadratic.
+/// The most steps of the Gaussian on a fitted polynomial. One that needs more is far from a quadratic.
 pub(super) const MAX_RECENTRINGS: usize = 5;
 
 // The bound on the tails.
 
 /// Within this distance of the centre the design has many points, so the polynomial may have any shape.
 pub(super) const TRUST_RADIUS: f64 = 2.0;
-/// Beyond, the log-density falls at least this share as fast as the frame's normal, per dimension
+/// Beyond, the log-density falls at least this share as fast as the Gaussian, per dimension
 /// and within these limits. The more dimensions, the less of a ray is one skewed direction, and the
 /// more mass a shallow ray would hold.
 pub(super) const MIN_FALL_PER_DIMENSION: f64 = 1.0 / 24.0;
@@ -170,7 +170,7 @@ pub(super) const KS_PER_LOG_SD: f64 = 0.24;
 /// The KS distance per nat of an error that neither shifts nor widens, as for a quartic one.
 pub(super) const KS_PER_NAT: f64 = 0.1;
 /// The missed terms are of higher degree than their estimate, so they grow faster: by a power of
-/// the squared distance travelled, and by one of the estimate's own steepening, which shows travel
+/// the squared distance travelled, and by one of the estimate's steepening, which shows travel
 /// along the directions that curve. Each is the level at which growth starts, and the power. They
 /// are calibrated on the `sweep` example's seeds below 1000.
 pub(super) const GROWTH_WITH_TRAVEL: (f64, f64) = (5.0, 0.7);
@@ -180,7 +180,7 @@ pub(super) const MAX_STEEPENING: f64 = 1e4;
 /// Rows in random order move a posterior about one sd along each dimension. Beyond this many
 /// dimensions, that much travel is discounted.
 pub(super) const FEW_DIMENSIONS: f64 = 20.0;
-/// One bad parameter among many counts for at least this share of its own error, so that a mean
+/// One bad parameter among many counts for at least this share of its error, so that a mean
 /// over the parameters cannot hide it.
 pub(super) const WORST_SHARE: f64 = 1.0 / 3.0;
 /// The most that a check at draws may set the residual to, and multiply it by. Both are far past

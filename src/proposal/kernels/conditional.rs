@@ -73,11 +73,11 @@ impl MixtureConditional {
         };
         let point: Array1<f64> = &ArrayView1::from(start) - &mixture.origin;
         let pulls = product(centres.view(), precision.view());
-        let own = (&pulls * &centres).sum_axis(Axis(1));
+        let squares = (&pulls * &centres).sum_axis(Axis(1));
         Ok(Self {
             blocks: blocks.iter().map(factorize).collect::<Result<_>>()?,
             origin: mixture.origin.to_vec(),
-            log_densities: (apply(pulls.view(), point.view()) - own / 2.0).to_vec(),
+            log_densities: (apply(pulls.view(), point.view()) - squares / 2.0).to_vec(),
             point: point.to_vec(),
             weights: Vec::new(),
             scratch: Vec::new(),

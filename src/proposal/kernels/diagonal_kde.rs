@@ -5,10 +5,10 @@ use ndarray::Array1;
 use super::Bandwidth;
 use super::bandwidth::normal_reference;
 use super::mixture::{Kernel, Mixture};
+use crate::drawing::check_finite;
 use crate::error::positive;
 use crate::math::parallel;
 use crate::math::scalar::mean_and_variance;
-use crate::proposal::spread::check_finite;
 use crate::proposal::{FittedProposal, Proposal};
 use crate::{Draws, Error, Result, Warning};
 

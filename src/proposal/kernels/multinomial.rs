@@ -3,7 +3,7 @@
 use ndarray::ArcArray2;
 use rand::RngExt;
 
-use crate::proposal::spread::check_finite;
+use crate::drawing::check_finite;
 use crate::proposal::{Conditional, FittedProposal, Proposal};
 use crate::{Draws, Error, Generator, Result};
 

@@ -4,9 +4,9 @@ use ndarray::{Array2, s};
 
 use super::Multinomial;
 use super::mixture::{Kernel, Mixture};
+use crate::drawing::Gaussian;
 use crate::math::factor::symmetric_eigen;
 use crate::math::linalg::{invert_lower, product, subtract_row};
-use crate::proposal::spread::Spread;
 use crate::proposal::{FittedProposal, Proposal};
 use crate::{Draws, Error, Result};
 
@@ -68,13 +68,13 @@ impl RegularizedKde {
 }
 
 /// `S - L S L'`, factorised on the whitened scale, where its eigenvalues have no units.
-fn matrix_kernel(lambda: &Array2<f64>, spread: &Spread) -> Result<Kernel> {
-    let size = spread.mean.len();
+fn matrix_kernel(lambda: &Array2<f64>, moments: &Gaussian) -> Result<Kernel> {
+    let size = moments.mean.len();
     if lambda.nrows() != size {
         return Err(Error::invalid_argument("the size of the matrix Lambda", lambda.nrows(), size));
     }
-    let whitener = invert_lower(spread.factor.view());
-    let shrunk = product(whitener.view(), product(lambda.view(), spread.factor.view()).view());
+    let whitener = invert_lower(moments.factor.view());
+    let shrunk = product(whitener.view(), product(lambda.view(), moments.factor.view()).view());
     let rest = Array2::eye(size) - product(shrunk.view(), shrunk.t());
     let refuse = |smallest: f64| {
         let name = "the smallest eigenvalue of S - Lambda S Lambda', relative to S,";
@@ -87,7 +87,7 @@ fn matrix_kernel(lambda: &Array2<f64>, spread: &Spread) -> Result<Kernel> {
     }
     let sds = values.mapv(|value| value.max(0.0).sqrt());
     Ok(Kernel::Full {
-        root: product(spread.factor.view(), (&vectors * &sds).view()),
+        root: product(moments.factor.view(), (&vectors * &sds).view()),
         inverse: (values[0] > ROUNDING).then(|| product((vectors / sds).t(), whitener.view())),
     })
 }
@@ -106,24 +106,24 @@ impl Proposal for RegularizedKde {
         if self.0 == Shrinkage::Scalar(1.0) {
             return Multinomial.fit(draws);
         }
-        let spread = Spread::of(draws)?;
+        let moments = Gaussian::of_draws(draws)?;
         let (kernel, anchors, lambda) = match &self.0 {
             Shrinkage::Scalar(lambda) => {
-                let root = &spread.factor * (1.0 - lambda * lambda).sqrt();
+                let root = &moments.factor * (1.0 - lambda * lambda).sqrt();
                 let mut anchors = draws.shared_values();
                 // With lambda = 0 all the components are the same, and one will do.
                 anchors.slice_collapse(s![..if *lambda == 0.0 { 1 } else { draws.len() }, ..]);
                 (Kernel::Full { inverse: Some(invert_lower(root.view())), root }, anchors, *lambda)
             }
             Shrinkage::Matrix(lambda) => {
-                let kernel = matrix_kernel(lambda, &spread)?;
-                let centred = subtract_row(draws.values(), spread.mean.view());
-                (kernel, (product(centred.view(), lambda.t()) + &spread.mean).into_shared(), 1.0)
+                let kernel = matrix_kernel(lambda, &moments)?;
+                let centred = subtract_row(draws.values(), moments.mean.view());
+                (kernel, (product(centred.view(), lambda.t()) + &moments.mean).into_shared(), 1.0)
             }
         };
         Ok(Box::new(Mixture {
             name: self.name(),
-            origin: spread.mean,
+            origin: moments.mean,
             anchors,
             lambda,
             kernel,

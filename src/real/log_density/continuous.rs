@@ -192,14 +192,15 @@ fn beta_expansion(shape_order: usize, [y, a, b]: [f64; 3]) -> Dual2<3> {
     // ln Gamma(a + b) - ln Gamma(larger) is taken as one, since its terms may cancel.
     let (smaller, larger) = (a.min(b), a.max(b));
     let ratio = log_gamma_ratio(shape_order, larger, smaller);
-    let (own, total) = (log_gamma_to(shape_order, smaller), log_gamma_to(shape_order, a + b));
-    let by_smaller = [total[1] - own[1], total[2] - own[2]];
+    let (of_smaller, total) =
+        (log_gamma_to(shape_order, smaller), log_gamma_to(shape_order, a + b));
+    let by_smaller = [total[1] - of_smaller[1], total[2] - of_smaller[2]];
     let by_larger = [ratio[1] + smaller / larger, ratio[2] - smaller / larger / larger];
     let (by_a, by_b) = if a < b { (by_smaller, by_larger) } else { (by_larger, by_smaller) };
     let (logs, slopes) = ([y.ln(), (-y).ln_1p()], [1.0 / y, -1.0 / (1.0 - y)]);
     let powers = |[left, right]: [f64; 2]| times(a - 1.0, left) + times(b - 1.0, right);
     Dual2 {
-        value: powers(logs) + ratio[0] + smaller * larger.ln() - own[0],
+        value: powers(logs) + ratio[0] + smaller * larger.ln() - of_smaller[0],
         gradient: [powers(slopes), logs[0] + by_a[0], logs[1] + by_b[0]],
         hessian: [
             [-powers(slopes.map(|slope| slope * slope)), slopes[0], slopes[1]],

@@ -91,7 +91,7 @@ fn negative_binomial_expansion(
 /// One of several categories, counted from 0, with probabilities in proportion to `exp(logits)`.
 #[inline]
 pub fn categorical_logit<R: Real>(category: usize, logits: &[R]) -> R {
-    let Some(&own) = logits.get(category) else { return impossible() };
+    let Some(&chosen) = logits.get(category) else { return impossible() };
     let (largest, excess) = largest_and_excess(logits);
-    (own - largest) - excess
+    (chosen - largest) - excess
 }

@@ -2,8 +2,9 @@
 
 use ndarray::{Array1, Array2, Axis};
 
+use super::tuning::CHECK_STEP;
+use crate::drawing::{Lenient, Target};
 use crate::posterior::density::Density;
-use crate::proposal::target::{Lenient, Target};
 use crate::{Error, Result};
 
 /// The values one step above and one step below `point`, along each of the `axes`.
@@ -58,20 +59,20 @@ pub(super) fn check_gradient(
     point: &Array1<f64>,
     scales: &Array1<f64>,
 ) -> Result<()> {
-    const SHARE: f64 = 1e-3;
     let Some((centre, gradient)) = Lenient(density).gradients(point.view().insert_axis(Axis(0)))?
     else {
         return Ok(());
     };
     let (axes, centre): (Vec<usize>, f64) = ((0..point.len()).collect(), centre[0]);
     for (axis, [above, below]) in
-        either_side(density, point, &axes, &(scales * SHARE))?.into_iter().enumerate()
+        either_side(density, point, &axes, &(scales * CHECK_STEP))?.into_iter().enumerate()
     {
         // All in nats per scale. The bend covers kinks, and the last term rounding.
         let (given, expected) =
-            (gradient[[0, axis]] * scales[axis], (above - below) / (2.0 * SHARE));
+            (gradient[[0, axis]] * scales[axis], (above - below) / (2.0 * CHECK_STEP));
         let bend = (above + below - 2.0 * centre).abs();
-        let allowed = 0.02 * (1.0 + expected.abs()) + (2.0 * bend + 1e-12 * centre.abs()) / SHARE;
+        let allowed =
+            0.02 * (1.0 + expected.abs()) + (2.0 * bend + 1e-12 * centre.abs()) / CHECK_STEP;
         if (given - expected).abs() > allowed {
             return Err(Error::WrongGradient {
                 parameter: density.parameters.coordinate_names().swap_remove(axis),

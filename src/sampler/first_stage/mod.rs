@@ -5,28 +5,25 @@ mod modes;
 mod nuts;
 mod propriety;
 mod slice;
+mod tuning;
 
 use ndarray::{Array1, Array2, Axis, concatenate};
 
+use self::tuning::{CHAINS, MIN_DRAWS_PER_CHAIN};
+use crate::drawing::{Gaussian, Target};
 use crate::math::linalg::gather;
 use crate::posterior::density::Density;
 use crate::posterior::particles::Mixing;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
 use crate::{Draws, Generator, Result, Warning};
-
-const CHAINS: usize = 4;
-/// Fewer draws in a chain tell nothing about convergence.
-const MIN_DRAWS_PER_CHAIN: usize = 40;
 
 pub(super) struct FirstStage<'a> {
     density: &'a Density<'a>,
     has_gradient: bool,
-    /// A frame for each mode found, the heaviest first.
-    modes: Vec<Frame>,
+    /// A Gaussian for each mode found, the heaviest first.
+    modes: Vec<Gaussian>,
 }
 
-pub(super) struct Chains {
+pub(super) struct McmcDraws {
     pub(super) points: Array2<f64>,
     pub(super) ess: f64,
     pub(super) warnings: Vec<Warning>,
@@ -38,33 +35,33 @@ impl<'a> FirstStage<'a> {
         Ok(Self { density, has_gradient, modes })
     }
 
-    pub(super) fn frame(&self) -> &Frame {
+    pub(super) fn gaussian(&self) -> &Gaussian {
         &self.modes[0]
     }
 
-    /// Runs the chains, each whitened by one mode's frame. If they are `only_a_check` they warm up
+    /// Runs the chains, each whitened by one mode's Gaussian. If they are `only_a_check` they warm up
     /// briefly, and a few divergences are of no consequence.
     pub(super) fn sample(
         &self,
         count: usize,
         only_a_check: bool,
         generator: &mut Generator,
-    ) -> Result<Chains> {
+    ) -> Result<McmcDraws> {
         let length = count.div_ceil(CHAINS).max(MIN_DRAWS_PER_CHAIN);
         let (warm_up, tolerated) = if only_a_check { (20, 0.25) } else { (400, 0.01) };
-        let frames: Vec<&Frame> = self.modes.iter().cycle().take(CHAINS).collect();
+        let gaussians: Vec<&Gaussian> = self.modes.iter().cycle().take(CHAINS).collect();
         let mut divergences = 0;
         let by_nuts: Option<Vec<_>> = if self.has_gradient {
-            let run = |frame: &&Frame| {
-                nuts::chain(self.density, frame, warm_up, length, &mut divergences, generator)
+            let run = |gaussian: &&Gaussian| {
+                nuts::chain(self.density, gaussian, warm_up, length, &mut divergences, generator)
             };
-            frames.iter().map(run).collect::<Result<_>>()?
+            gaussians.iter().map(run).collect::<Result<_>>()?
         } else {
             None
         };
         let (chains, divergences) = match by_nuts {
             Some(chains) => (chains, divergences),
-            None => (slice::chains(self.density, &frames, warm_up / 2, length, generator)?, 0),
+            None => (slice::chains(self.density, &gaussians, warm_up / 2, length, generator)?, 0),
         };
         let views: Vec<_> = chains.iter().map(|chain: &Array2<f64>| chain.view()).collect();
         let points = concatenate(Axis(0), &views).expect("the chains have one width");
@@ -82,24 +79,25 @@ impl<'a> FirstStage<'a> {
         let span = count.max(CHAINS * MIN_DRAWS_PER_CHAIN);
         let picks: Vec<usize> = (0..count).map(|index| index * span / count).collect();
         let points = gather(&draws.values(), &picks);
-        Ok(Chains { points, ess: mixing.ess.min(count as f64), warnings })
+        Ok(McmcDraws { points, ess: mixing.ess.min(count as f64), warnings })
     }
 }
 
-/// The coordinates in `frame` of a random point, drawn in towards the centre until it is possible.
+/// The coordinates in `gaussian` of a random point, drawn in towards the centre until it is possible.
 fn dispersed_start(
     target: &dyn Target,
-    frame: &Frame,
+    gaussian: &Gaussian,
     generator: &mut Generator,
 ) -> Result<Array1<f64>> {
     let radii = Array1::from_shape_fn(16, |k| 0.7f64.powi(k as i32)).insert_axis(Axis(1));
-    let z = generator.standard_normals(radii.len(), frame.dimension()) * radii;
-    let values = target.probe(frame.points(z.view()).view())?;
+    let z = generator.standard_normals(radii.len(), gaussian.dimension()) * radii;
+    let values = target.probe(gaussian.points(z.view()).view())?;
     // A chain that starts far down a steep tail would spend its warm-up getting out.
-    let floor =
-        values.fold(f64::MIN, |top, &value| top.max(value)) - 2.0 * frame.dimension() as f64 - 10.0;
+    let floor = values.fold(f64::MIN, |top, &value| top.max(value))
+        - 2.0 * gaussian.dimension() as f64
+        - 10.0;
     match values.iter().position(|&value| value > floor) {
         Some(index) => Ok(z.row(index).to_owned()),
-        None => Err(target.fault(frame.mean.view(), f64::NEG_INFINITY)),
+        None => Err(target.fault(gaussian.mean.view(), f64::NEG_INFINITY)),
     }
 }

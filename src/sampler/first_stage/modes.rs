@@ -6,24 +6,20 @@ use rand::RngExt;
 
 use super::axes::{check_gradient, scales, value_at};
 use super::propriety;
+use super::tuning::{EXTRA_ROUNDS, NEGLIGIBLE_MODE, START_SPREADS};
+use crate::drawing::{Gaussian, Lenient, Target};
+use crate::math::scalar::descending_order;
 use crate::posterior::density::Density;
 use crate::posterior::hazards::has_valley;
 use crate::posterior::polynomial::{Design, Plan, Progress, Search};
 use crate::proposal::PolynomialSummary;
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Lenient, Target};
 use crate::{Generator, Result};
 
-/// The further starts come in two opposite pairs. Each lies this far out on the unconstrained
-/// scale, or this many of the coordinate's own scales if that is less.
-const SPREADS: [(f64, f64); 2] = [(2.0, 30.0), (10.0, 100.0)];
-/// A mode this many nats lighter than the heaviest is left out.
-const NEGLIGIBLE_MODE: f64 = 10.0;
-/// The rounds that a further start is worth.
-const EXTRA_ROUNDS: usize = 25;
-
-/// The modes' frames, heaviest first, and whether the model has a gradient.
-pub(super) fn find(density: &Density<'_>, generator: &mut Generator) -> Result<(Vec<Frame>, bool)> {
+/// The modes' Gaussians, heaviest first, and whether the model has a gradient.
+pub(super) fn find(
+    density: &Density<'_>,
+    generator: &mut Generator,
+) -> Result<(Vec<Gaussian>, bool)> {
     let target = Lenient(density);
     let origin = possible_start(density, generator)?;
     let dimension = origin.len();
@@ -38,25 +34,25 @@ pub(super) fn find(density: &Density<'_>, generator: &mut Generator) -> Result<(
     } else {
         PolynomialSummary::with_degree(2)?.plan(dimension, || Ok(false))?
     };
-    let start = Frame { mean: origin.clone(), factor: Array2::from_diag(&steps) };
+    let start = Gaussian { mean: origin.clone(), factor: Array2::from_diag(&steps) };
     let Some(design) = plan.map(|plan| Design::new(plan.for_search_only())) else {
-        // Too large for a quadratic: the slice sampler has to find its own way.
+        // Too large for a quadratic: the slice sampler starts without one.
         propriety::check(density, &start, &origin)?;
         return Ok((vec![start], false));
     };
 
     let mut search = Search::new(&design, &target, start);
     while search.round()? == Progress::Moving {
-        propriety::check_frame(density.parameters, &search.frame)?;
+        propriety::check_spread(density.parameters, &search.gaussian)?;
     }
-    let first = search.frame;
+    let first = search.gaussian;
     propriety::check(density, &first, &origin)?;
     if has_gradient {
         check_gradient(density, &first.point(jitter(generator).view()), &first.conditional_sds())?;
     }
 
     let mut modes = vec![first];
-    for (limit, multiple) in SPREADS {
+    for (limit, multiple) in START_SPREADS {
         let offset = Zip::from(&steps)
             .and(&modes[0].marginal_sds())
             .and(&(&modes[0].mean - &origin))
@@ -69,14 +65,11 @@ pub(super) fn find(density: &Density<'_>, generator: &mut Generator) -> Result<(
             modes.extend(climb_elsewhere(&design, &target, start, &modes)?);
         }
     }
-    let weigh = |mode: Frame| Ok((value_at(&target, &mode.mean)? + mode.log_determinant(), mode));
-    let mut modes: Vec<(f64, Frame)> = modes.into_iter().map(weigh).collect::<Result<_>>()?;
-    modes.sort_by(|a, b| b.0.total_cmp(&a.0));
-    let floor = modes[0].0 - NEGLIGIBLE_MODE;
-    Ok((
-        modes.into_iter().filter(|mode| mode.0 >= floor).map(|mode| mode.1).collect(),
-        has_gradient,
-    ))
+    let weigh = |mode: &Gaussian| Ok(value_at(&target, &mode.mean)? + mode.log_determinant());
+    let masses: Vec<f64> = modes.iter().map(weigh).collect::<Result<_>>()?;
+    let order = descending_order(&masses);
+    let heavy = order.iter().filter(|&&mode| masses[mode] >= masses[order[0]] - NEGLIGIBLE_MODE);
+    Ok((heavy.map(|&mode| modes[mode].clone()).collect(), has_gradient))
 }
 
 /// The origin, or else the nearest random point at which the density is above zero.
@@ -102,8 +95,8 @@ fn climb_elsewhere(
     design: &Design,
     target: &dyn Target,
     start: Array1<f64>,
-    known: &[Frame],
-) -> Result<Option<Frame>> {
+    known: &[Gaussian],
+) -> Result<Option<Gaussian>> {
     if !value_at(target, &start)?.is_finite() {
         return Ok(None);
     }
@@ -111,21 +104,19 @@ fn climb_elsewhere(
         let centres = Array2::from_shape_fn((known.len(), point.len()), |(k, p)| known[k].mean[p]);
         let valleys =
             centres.axis_chunks_iter(Axis(0), 1).map(|centre| has_valley(target, point, centre));
-        valleys
-            .collect::<Result<Vec<bool>>>()
-            .map(|valleys| valleys.into_iter().all(|valley| valley))
+        Result::<_>::Ok(!valleys.collect::<Result<Vec<bool>>>()?.contains(&false))
     };
     // Narrow, so that it climbs the slope that it stands on and sees no other.
     let factor = Array2::from_diag(&(scales(target, &start)? * 0.3));
-    let mut search = Search::new(design, target, Frame { mean: start, factor });
+    let mut search = Search::new(design, target, Gaussian { mean: start, factor });
     for _ in 0..EXTRA_ROUNDS {
         let progress = match search.round() {
             Err(crate::Error::Impossible { .. }) => Progress::Failed,
             progress => progress?,
         };
-        let centre = &search.frame.mean;
+        let centre = &search.gaussian.mean;
         if progress == Progress::Settled {
-            return Ok(is_apart(centre)?.then_some(search.frame));
+            return Ok(is_apart(centre)?.then_some(search.gaussian));
         }
         let has_arrived =
             known.iter().any(|mode| mode.distance(centre) < (centre.len() as f64).sqrt() + 2.0);

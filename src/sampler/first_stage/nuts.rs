@@ -8,14 +8,11 @@ use nuts_rs::{
     Chain, CpuLogpFunc, CpuMath, CpuMathError, DiagNutsSettings, HasDims, LogpError, Settings,
 };
 
+use super::tuning::MAX_TREE_DEPTH;
+use crate::drawing::{Gaussian, Lenient, Target};
 use crate::math::linalg::rows;
 use crate::math::simd::{add_scaled, dot};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Lenient, Target};
 use crate::{Error, Generator, Result};
-
-/// The frame has already removed scales and correlations, so longer paths mean a hopeless shape.
-const MAX_DEPTH: u64 = 8;
 
 /// Draws `length` points after `warm_up`, and adds those that diverged to `divergences`.
 ///
@@ -23,7 +20,7 @@ const MAX_DEPTH: u64 = 8;
 /// and refuses to set its step size at a point where a component is exactly 0.
 pub(super) fn chain(
     target: &dyn Target,
-    frame: &Frame,
+    gaussian: &Gaussian,
     warm_up: usize,
     length: usize,
     divergences: &mut u64,
@@ -33,20 +30,21 @@ pub(super) fn chain(
     let give_up = || failure.take().map_or(Ok(None), Err);
     let mut settings = DiagNutsSettings::default();
     (settings.num_tune, settings.num_draws, settings.maxdepth) =
-        (warm_up as u64, length as u64, MAX_DEPTH);
-    // The frame has whitened the target, so the step can start long.
-    settings.adapt_options.step_size_settings.initial_step = (frame.dimension() as f64).powf(-0.25);
-    let start = super::dispersed_start(target, frame, generator)?;
-    let at_start = target.gradients(frame.point(start.view()).insert_axis(Axis(0)).view())?;
+        (warm_up as u64, length as u64, MAX_TREE_DEPTH);
+    // The Gaussian has whitened the target, so the step can start long.
+    settings.adapt_options.step_size_settings.initial_step =
+        (gaussian.dimension() as f64).powf(-0.25);
+    let start = super::dispersed_start(target, gaussian, generator)?;
+    let at_start = target.gradients(gaussian.point(start.view()).insert_axis(Axis(0)).view())?;
     if at_start.is_none_or(|(_, gradient)| gradient.iter().any(|&slope| slope == 0.0)) {
         return Ok(None);
     }
-    let math = CpuMath::new(Whitened { target: Lenient(target), frame, failure: &failure });
+    let math = CpuMath::new(Whitened { target: Lenient(target), gaussian, failure: &failure });
     let Ok(mut sampler) = settings.new_chain(0, math, generator) else { return give_up() };
     if sampler.set_position(&start.to_vec()).is_err() {
         return give_up();
     }
-    let mut z = Array2::zeros((length, frame.dimension()));
+    let mut z = Array2::zeros((length, gaussian.dimension()));
     for iteration in 0..warm_up + length {
         let Ok((position, progress)) = sampler.draw() else { return give_up() };
         if let Some(row) = iteration.checked_sub(warm_up) {
@@ -54,13 +52,13 @@ pub(super) fn chain(
             *divergences += u64::from(progress.diverging);
         }
     }
-    Ok(Some(frame.points(z.view())))
+    Ok(Some(gaussian.points(z.view())))
 }
 
-/// The target in a frame's coordinates.
+/// The target in a Gaussian's coordinates.
 struct Whitened<'a> {
     target: Lenient<'a>,
-    frame: &'a Frame,
+    gaussian: &'a Gaussian,
     /// `nuts-rs` would flatten a typed error to text, so it is kept here.
     failure: &'a RefCell<Option<Error>>,
 }
@@ -81,7 +79,7 @@ impl LogpError for Stop {
 
 impl HasDims for Whitened<'_> {
     fn dim_sizes(&self) -> HashMap<String, u64> {
-        HashMap::from([("unconstrained_parameter".to_owned(), self.frame.dimension() as u64)])
+        HashMap::from([("unconstrained_parameter".to_owned(), self.gaussian.dimension() as u64)])
     }
 }
 
@@ -91,11 +89,11 @@ impl CpuLogpFunc for Whitened<'_> {
     type ExpandedVector = Vec<f64>;
 
     fn dim(&self) -> usize {
-        self.frame.dimension()
+        self.gaussian.dimension()
     }
 
     fn logp(&mut self, z: &[f64], gradient: &mut [f64]) -> Result<f64, Stop> {
-        let Frame { mean, factor } = self.frame;
+        let Gaussian { mean, factor } = self.gaussian;
         let point: Array1<f64> =
             rows(factor).zip(mean).map(|(row, mean)| mean + dot(row, z)).collect();
         if !point.iter().all(|x| x.is_finite()) {

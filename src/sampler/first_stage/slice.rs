@@ -7,17 +7,11 @@
 use ndarray::{Array1, Array2, s};
 use rand::RngExt;
 
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
+use super::tuning::{INITIAL_WIDTH, MAX_SHRINKS, MAX_STEPS_OUT};
+use crate::drawing::{Gaussian, Target};
 use crate::{Generator, Result};
 
-/// The first bracket's width, in the frame's sds.
-const INITIAL_WIDTH: f64 = 4.0;
-const MAX_STEPS_OUT: usize = 30;
-/// By then the bracket is below rounding, and the chain stays where it is.
-const MAX_SHRINKS: usize = 100;
-
-struct Chain {
+struct SliceChain {
     point: Array1<f64>,
     value: f64,
     /// One direction per column, as long as its first bracket.
@@ -31,21 +25,21 @@ struct Bracket {
     steps_left: [usize; 2],
 }
 
-/// One chain of `length` points for each frame, after `warm_up` sweeps.
+/// One chain of `length` points for each Gaussian, after `warm_up` sweeps.
 pub(super) fn chains(
     target: &dyn Target,
-    frames: &[&Frame],
+    gaussians: &[&Gaussian],
     warm_up: usize,
     length: usize,
     generator: &mut Generator,
 ) -> Result<Vec<Array2<f64>>> {
-    let dimension = frames[0].dimension();
-    let mut begin = |frame: &&Frame| {
-        let point = frame.point(super::dispersed_start(target, frame, generator)?.view());
+    let dimension = gaussians[0].dimension();
+    let mut begin = |gaussian: &&Gaussian| {
+        let point = gaussian.point(super::dispersed_start(target, gaussian, generator)?.view());
         let value = super::axes::value_at(target, &point)?;
-        Ok(Chain { point, value, directions: &frame.factor * INITIAL_WIDTH })
+        Ok(SliceChain { point, value, directions: &gaussian.factor * INITIAL_WIDTH })
     };
-    let mut chains: Vec<Chain> = frames.iter().map(&mut begin).collect::<Result<_>>()?;
+    let mut chains: Vec<SliceChain> = gaussians.iter().map(&mut begin).collect::<Result<_>>()?;
     let mut traces = vec![Array2::zeros((warm_up + length, dimension)); chains.len()];
     for sweep in 0..warm_up + length {
         for axis in 0..dimension {
@@ -61,9 +55,9 @@ pub(super) fn chains(
             let seen = trace.slice(s![warm_up / 4..(sweep + 1).max(warm_up / 4), ..]);
             if sweep + 1 == warm_up
                 && seen.nrows() > 10 * dimension
-                && let Some(frame) = Frame::of_points(seen)
+                && let Some(gaussian) = Gaussian::of_points(seen)
             {
-                chain.directions = frame.factor * INITIAL_WIDTH;
+                chain.directions = gaussian.factor * INITIAL_WIDTH;
             }
         }
     }
@@ -73,17 +67,17 @@ pub(super) fn chains(
 /// Moves every chain along its direction `axis`, and returns how far, in brackets.
 fn slice_along(
     target: &dyn Target,
-    chains: &mut [Chain],
+    chains: &mut [SliceChain],
     axis: usize,
     generator: &mut Generator,
 ) -> Result<Vec<f64>> {
-    let place = |chains: &[Chain], tries: &[(usize, f64)]| {
+    let place = |chains: &[SliceChain], tries: &[(usize, f64)]| {
         Array2::from_shape_fn((tries.len(), chains[0].point.len()), |(row, p)| {
             let (chain, offset) = (&chains[tries[row].0], tries[row].1);
             chain.point[p] + offset * chain.directions[[p, axis]]
         })
     };
-    let open = |chain: &Chain| {
+    let open = |chain: &SliceChain| {
         let (left, steps) = (-generator.random::<f64>(), generator.random_range(0..MAX_STEPS_OUT));
         let level = chain.value + generator.log_uniform();
         Bracket { level, ends: [left, left + 1.0], steps_left: [steps, MAX_STEPS_OUT - 1 - steps] }
@@ -113,11 +107,8 @@ fn slice_along(
     let mut waiting: Vec<usize> = (0..chains.len()).collect();
     for _ in 0..MAX_SHRINKS {
         let pick = |c: usize| {
-            (
-                c,
-                brackets[c].ends[0]
-                    + generator.random::<f64>() * (brackets[c].ends[1] - brackets[c].ends[0]),
-            )
+            let [left, right] = brackets[c].ends;
+            (c, left + generator.random::<f64>() * (right - left))
         };
         let tries: Vec<_> = waiting.drain(..).map(pick).collect();
         let points = place(chains, &tries);

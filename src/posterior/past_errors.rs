@@ -4,20 +4,20 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::quadratic::{Affine, Quadratic};
 
-/// The sum over stages of `weight * |z|^2`, with `z` in that stage's frame. It is a quadratic in
-/// the current frame, so it never grows.
+/// The sum over stages of `weight * |z|^2`, with `z` in that stage's Gaussian. It is a quadratic in
+/// the current Gaussian, so it never grows.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct PastFrames {
+pub(crate) struct PastErrors {
     pub(crate) weight: f64,
     pub(crate) form: Quadratic,
 }
 
-impl PastFrames {
+impl PastErrors {
     pub(crate) fn new(dimension: usize) -> Self {
         Self { weight: 0.0, form: Quadratic::spherical(dimension, 0.0) }
     }
 
-    /// Records an error made in the current frame.
+    /// Records an error made in the current Gaussian.
     pub(crate) fn add(&mut self, weight: f64) {
         self.weight += weight;
         self.form.hessian.diag_mut().mapv_inplace(|curvature| curvature + 2.0 * weight);
@@ -27,7 +27,7 @@ impl PastFrames {
         Self { weight: self.weight, form: self.form.substitute(change) }
     }
 
-    /// The weighted mean squared distance from the recorded frames to the current centre.
+    /// The weighted mean squared distance from the recorded Gaussians to the current centre.
     pub(crate) fn squared_travel(&self) -> f64 {
         if self.weight > 0.0 { self.form.constant.max(0.0) / self.weight } else { 0.0 }
     }
@@ -38,7 +38,7 @@ impl PastFrames {
         self.squared_travel().sqrt() > (self.form.slope.len() as f64).sqrt() + 1.5
     }
 
-    /// The total weight, each part times the share of its frame's variance that is left.
+    /// The total weight, each part times the share of its Gaussian's variance that is left.
     pub(crate) fn remaining(&self) -> f64 {
         self.form.hessian.diag().mean().map_or(0.0, |curvature| curvature.abs() / 2.0)
     }

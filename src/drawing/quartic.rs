@@ -5,20 +5,14 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
+use super::tuning::{DEGREES, MAX_TERMS, RIDGE};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{apply, invert_lower, product, squared_lengths, subtract_row};
 use crate::math::simd::vectorized;
-use crate::posterior::data::DataTerm;
-use crate::proposal::frame::Frame;
-use crate::{Gradients, Parameters, Result};
 
-/// The normal equations of this many terms take about a second.
-const MAX_TERMS: usize = 1500;
-/// In order of preference: the highest degree, and that in the parameters without bounds, whose
-/// terms matter least. Every quadratic term is always there.
-const DEGREES: [(usize, usize); 4] = [(4, 4), (4, 2), (4, 1), (3, 3)];
-/// Keeps the normal equations definite, as a share of their diagonal.
-const RIDGE: f64 = 1e-12;
+use super::Gaussian;
+use crate::{Gradients, Parameters};
+
 /// The points evaluated together: one of the widest vectors.
 const LANES: usize = 8;
 
@@ -63,7 +57,7 @@ impl Terms {
 }
 
 /// It is minus infinity further out than any point that it was fitted to.
-pub(super) struct Quartic {
+pub(crate) struct Quartic {
     terms: Terms,
     /// The variables are `(theta - origin) * map`.
     origin: Array1<f64>,
@@ -80,11 +74,11 @@ impl Quartic {
         values: ArrayView1<'_, f64>,
         weights: ArrayView1<'_, f64>,
     ) -> Option<Self> {
-        let frame = Frame::of_points(thetas.select(Axis(1), &terms.order).view())?;
-        let (whitener, size) = (invert_lower(frame.factor.view()), terms.order.len());
+        let gaussian = Gaussian::of_points(thetas.select(Axis(1), &terms.order).view())?;
+        let (whitener, size) = (invert_lower(gaussian.factor.view()), terms.order.len());
         let (mut origin, mut map) = (Array1::zeros(size), Array2::zeros((size, size)));
         for (variable, &parameter) in terms.order.iter().enumerate() {
-            origin[parameter] = frame.mean[variable];
+            origin[parameter] = gaussian.mean[variable];
             map.row_mut(parameter).assign(&whitener.column(variable));
         }
         let variables = product(subtract_row(thetas, origin.view()).view(), map.view());
@@ -101,12 +95,12 @@ impl Quartic {
         let mut coefficients =
             apply(inverse.t(), apply(inverse.view(), moments.view()).view()).to_vec();
         coefficients[0] += level;
-        let squared_reach = squared_lengths(&variables).fold(0.0, |most, &own| own.max(most));
+        let squared_reach = squared_lengths(&variables).fold(0.0, |most, &square| square.max(most));
         Some(Self { terms: terms.clone(), origin, map, squared_reach, coefficients })
     }
 
-    /// The values, and if wanted the gradients by the variables.
-    fn evaluate(&self, thetas: ArrayView2<'_, f64>, wants_gradients: bool) -> Gradients {
+    /// The values at `thetas`, and the gradients, which have no rows unless they are wanted.
+    pub(crate) fn evaluate(&self, thetas: ArrayView2<'_, f64>, wants_gradients: bool) -> Gradients {
         let variables = product(subtract_row(thetas, self.origin.view()).view(), self.map.view());
         let (count, size) = variables.dim();
         let mut values = Array1::zeros(count);
@@ -141,7 +135,7 @@ impl Quartic {
                 }
             }
         }
-        (values, gradients)
+        (values, product(gradients.view(), self.map.t()))
     }
 
     #[inline(always)]
@@ -180,16 +174,5 @@ impl Quartic {
 fn add_product(sums: &mut [f64; LANES], left: [f64; LANES], right: [f64; LANES]) {
     for lane in 0..LANES {
         sums[lane] += left[lane] * right[lane];
-    }
-}
-
-impl DataTerm for Quartic {
-    fn values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        Ok(self.evaluate(points, false).0)
-    }
-
-    fn gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
-        let (values, by_variable) = self.evaluate(points, true);
-        Ok(Some((values, product(by_variable.view(), self.map.t()))))
     }
 }

@@ -1,9 +1,9 @@
-//! A posterior's centre and spread, used as a coordinate system.
+//! A normal approximation of a posterior, which also gives whitened coordinates.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
 
-use super::spread::Spread;
+use crate::Generator;
 use crate::math::factor::cholesky;
 use crate::math::linalg::{
     add_row, apply, invert_lower, mean_and_covariance, product, solve_lower, squared_lengths,
@@ -11,15 +11,16 @@ use crate::math::linalg::{
 };
 use crate::math::quadratic::Affine;
 
-/// The coordinates `z` in which a point is `mean + factor * z`; `factor` is lower triangular.
+/// The distribution of `mean + factor * z` for standard normal `z`; `factor` is lower triangular.
+/// A point's `z` are its *coordinates* in this Gaussian.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Frame {
+pub(crate) struct Gaussian {
     pub(crate) mean: Array1<f64>,
     pub(crate) factor: Array2<f64>,
 }
 
-impl Frame {
-    /// The frame of some points, if their covariance has full rank.
+impl Gaussian {
+    /// The mean and covariance of some points, if that has full rank.
     pub(crate) fn of_points(points: ArrayView2<'_, f64>) -> Option<Self> {
         let (mean, covariance) =
             (points.nrows() > points.ncols()).then(|| mean_and_covariance(points))?;
@@ -35,6 +36,11 @@ impl Frame {
         let mut points = product(z, self.factor.t());
         add_row(&mut points, self.mean.view());
         points
+    }
+
+    /// `count` independent draws, one per row.
+    pub(crate) fn draw(&self, count: usize, generator: &mut Generator) -> Array2<f64> {
+        self.points(generator.standard_normals(count, self.dimension()).view())
     }
 
     pub(crate) fn point(&self, z: ArrayView1<'_, f64>) -> Array1<f64> {
@@ -57,7 +63,7 @@ impl Frame {
         solve_lower(self.factor.view(), centred.view()).remove_axis(Axis(1))
     }
 
-    /// This frame's coordinates in terms of those of `other`.
+    /// This Gaussian's coordinates in terms of those of `other`.
     pub(crate) fn in_terms_of(&self, other: &Self) -> Affine {
         Affine {
             shift: self.coordinates(&other.mean),
@@ -65,7 +71,7 @@ impl Frame {
         }
     }
 
-    /// Places a frame that is given in this one's coordinates.
+    /// `inner`, which is given in this one's coordinates, on the scale of the points.
     pub(crate) fn compose(&self, inner: &Self) -> Self {
         Self {
             mean: self.point(inner.mean.view()),
@@ -100,11 +106,5 @@ impl Frame {
         self.factor.dim() == (self.dimension(), self.dimension())
             && self.mean.iter().chain(&self.factor).all(|x| x.is_finite())
             && self.factor.diag().iter().all(|&sd| sd > 0.0)
-    }
-}
-
-impl From<Spread> for Frame {
-    fn from(spread: Spread) -> Self {
-        Self { mean: spread.mean, factor: spread.factor }
     }
 }

@@ -5,36 +5,26 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::envelope::Envelope;
-use super::pilot::{effective_size, weighted_frame};
-use super::{Pilot, Sample};
+use super::pilot::{effective_size, weighted_gaussian};
+use super::tuning::*;
+use super::{Gaussian, Pilot, Simulation, Target};
 use crate::diagnostics::ks_statistic;
 use crate::math::linalg::{gather, rows, rows_mut, squared_lengths};
 use crate::math::scalar::{ascending_order, bisect, normalized_exp, quantile, sorted};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::Target;
 use crate::{Generator, Result};
 
-const MIN_CHAINS: usize = 4096;
-const SWEEPS_PER_TEMPERATURE: usize = 6;
-/// The chains have mixed once no coordinate's ranks correlate more than this with their start.
-const MIXED: f64 = 0.08;
-/// Above this when the sweeps run out, the draws are not to be trusted.
-const STUCK: f64 = 0.3;
-/// What the KS distance between two like samples hardly ever exceeds, times the root of their size.
-const STATIONARY: f64 = 3.5;
-
-pub(super) fn sample(
+pub(super) fn draw(
     target: &dyn Target,
     pilot: &Pilot,
     count: usize,
     max_sweeps: usize,
     generator: &mut Generator,
-) -> Result<Sample> {
-    let size = count.max(MIN_CHAINS);
-    let mut chains = Chains {
+) -> Result<Simulation> {
+    let size = count.max(MIN_POPULATION);
+    let mut chains = Population {
         target,
         envelope: &pilot.envelope,
-        frame: pilot.envelope.frame.clone(),
+        gaussian: pilot.envelope.gaussian.clone(),
         points: pilot.points.clone(),
         log_envelope: pilot.log_envelope.clone(),
         log_weights: pilot.log_weights.iter().copied().collect(),
@@ -58,23 +48,23 @@ pub(super) fn sample(
         let (start, until) = (chains.points.clone(), 2 * chains.sweeps - first_sweep);
         let correlation = chains.decorrelate(&start, until..max_sweeps, generator)?;
         let mut columns = start.columns().into_iter().zip(chains.points.columns());
-        has_mixed = correlation < STUCK
+        has_mixed = correlation < STUCK_CORRELATION
             && chains.sweeps >= until
             && columns.all(|(from, to)| are_alike(from, to));
     }
     // Chains this slow can seem settled on one stretch of a ridge, with no time left to leave it.
     let is_too_slow = chains.sweeps - first_sweep > max_sweeps / 2;
     let points = chains.points.slice_move(ndarray::s![..count, ..]);
-    Ok(Sample { points, log_mass, is_reliable: has_mixed && !skipped_temperatures && !is_too_slow })
+    Ok(Simulation::new(points, log_mass, has_mixed && !skipped_temperatures && !is_too_slow))
 }
 
-/// Whether two samples agree in shape, and in their middle halves' widths, which is the keener test.
+/// Whether two samples agree in shape, and in their middle halves' widths, which is more sensitive.
 fn are_alike(first: ArrayView1<'_, f64>, second: ArrayView1<'_, f64>) -> bool {
     let [from, to] = [first, second].map(|sample| {
         let ordered = sorted(sample.iter().copied());
         quantile(&ordered, 0.75) - quantile(&ordered, 0.25)
     });
-    let limit = STATIONARY / (first.len() as f64).sqrt();
+    let limit = STATIONARY_KS / (first.len() as f64).sqrt();
     ks_statistic(first, second) < limit && (to / from).ln().abs() < 2.0 * limit
 }
 
@@ -90,11 +80,11 @@ fn centred_ranks(points: &Array2<f64>) -> Array2<f64> {
 }
 
 /// Chains whose stationary density is `envelope * (target / envelope)^power`.
-struct Chains<'a> {
+struct Population<'a> {
     target: &'a dyn Target,
     envelope: &'a Envelope,
-    /// The population's own frame, which shapes the moves.
-    frame: Frame,
+    /// The chains' moments, which shape the moves.
+    gaussian: Gaussian,
     points: Array2<f64>,
     log_envelope: Array1<f64>,
     log_weights: Array1<f64>,
@@ -104,7 +94,7 @@ struct Chains<'a> {
     sweeps: usize,
 }
 
-impl Chains<'_> {
+impl Population<'_> {
     /// Raises the power as far as keeps half the effective size, and resamples. Returns the log of
     /// the growth in mass.
     fn temper(&mut self, size: usize, is_out_of_time: bool, generator: &mut Generator) -> f64 {
@@ -142,7 +132,7 @@ impl Chains<'_> {
             let correlation = products.iter().copied().fold(0.0, f64::max) * 12.0 / size as f64;
             let unmoved =
                 rows(start).zip(rows(&self.points)).filter(|(from, to)| from == to).count();
-            let is_decorrelated = correlation < MIXED && unmoved * 1000 < size;
+            let is_decorrelated = correlation < MIXED_CORRELATION && unmoved * 1000 < size;
             if is_decorrelated && self.sweeps >= sweeps.start || self.sweeps >= sweeps.end {
                 return Ok(correlation);
             }
@@ -154,14 +144,14 @@ impl Chains<'_> {
     fn sweep(&mut self, generator: &mut Generator) -> Result<()> {
         let (size, kind) = (self.points.nrows(), self.sweeps % 2);
         if self.sweeps.is_multiple_of(SWEEPS_PER_TEMPERATURE)
-            && let Some(inner) = weighted_frame(
-                &self.frame.whiten(self.points.view()),
+            && let Some(inner) = weighted_gaussian(
+                &self.gaussian.whiten(self.points.view()),
                 &vec![1.0 / size as f64; size],
             )
         {
-            self.frame = self.frame.compose(&inner);
+            self.gaussian = self.gaussian.compose(&inner);
         }
-        let z = self.frame.whiten(self.points.view());
+        let z = self.gaussian.whiten(self.points.view());
         let mut moved = generator.standard_normals(size, z.ncols());
         for (from, to) in rows(&z).zip(rows_mut(&mut moved)) {
             // Sizes vary from chain to chain, since one size cannot suit both neck and mouth of a funnel.
@@ -175,7 +165,7 @@ impl Chains<'_> {
         }
         let asymmetry =
             (squared_lengths(&moved) - squared_lengths(&z)) * if kind == 0 { 0.5 } else { 0.0 };
-        let proposed = self.frame.points(moved.view());
+        let proposed = self.gaussian.points(moved.view());
         let log_envelope = self.envelope.log_density(proposed.view());
         let log_weights = self.target.values(proposed.view())? - &log_envelope;
         let log_ratios = (&log_weights - &self.log_weights) * self.power + &log_envelope

@@ -1,25 +1,25 @@
 //! The coordinates in which the posterior is expanded around one point.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, Array2, Axis};
 
 use crate::Parameters;
+use crate::drawing::Gaussian;
 use crate::math::linalg::{product, rows_mut, solve_lower, squared_lengths};
 use crate::math::quadratic::{Affine, Quadratic};
 use crate::parameters::Support;
-use crate::proposal::frame::Frame;
 
 /// Local coordinates `z` on the unconstrained scale, and matching ones `y` on the declared scale.
 ///
 /// Likelihoods are expanded on the declared scale, where they stay smooth up to a bound such as an
 /// sd of 0. The search and the draws use the unconstrained one.
 #[derive(Debug, Clone)]
-pub(crate) struct Chart {
-    pub(crate) frame: Frame,
-    pub(super) declared: Frame,
+pub(crate) struct LocalCoordinates {
+    pub(crate) gaussian: Gaussian,
+    pub(super) declared: Gaussian,
     /// `y` in terms of `z`, to first order.
     jacobian: Array2<f64>,
-    /// Whether the frame follows a ridge so narrow that a Hessian on the declared scale loses it in
-    /// rounding. Differences along the frame's own axes do not.
+    /// Whether the Gaussian follows a ridge so narrow that a Hessian on the declared scale loses it in
+    /// rounding. Differences along its axes do not.
     pub(crate) follows_ridge: bool,
 }
 
@@ -50,47 +50,49 @@ pub(super) fn real_parameters(parameters: &Parameters) -> Vec<(usize, usize)> {
     reals
 }
 
-pub(super) fn constrained(parameters: &Parameters, free: ArrayView1<'_, f64>) -> Array1<f64> {
-    let mut theta = vec![0.0; parameters.len()];
-    parameters.constrain(&free.to_vec(), &mut theta);
-    theta.into()
-}
-
-/// The slopes of the parameters (rows) by the coordinates of `frame` (columns), at its centre.
-pub(super) fn slopes(parameters: &Parameters, frame: &Frame) -> Array2<f64> {
+/// The slopes of the parameters (rows) by the coordinates of `gaussian` (columns), at its centre.
+pub(super) fn slopes(parameters: &Parameters, gaussian: &Gaussian) -> Array2<f64> {
     if parameters.groups().all(|(_, support)| support.is_real()) {
-        return frame.factor.clone();
+        return gaussian.factor.clone();
     }
-    let (free, theta) = (frame.mean.to_vec(), constrained(parameters, frame.mean.view()).to_vec());
+    let (free, theta) = (gaussian.mean.to_vec(), parameters.constrained(gaussian.mean.view()));
     let mut by_free = Array2::zeros((theta.len(), free.len()));
     for (row, mut unit) in rows_mut(&mut by_free).zip(Array2::eye(theta.len()).rows_mut()) {
         parameters.pull_back(&free, &theta, unit.as_slice_mut().unwrap_or_default(), row);
     }
-    product(by_free.view(), frame.factor.view())
+    product(by_free.view(), gaussian.factor.view())
 }
 
-/// A frame's centre and sds on the declared scale, to first order.
-pub(crate) fn declared_moments(parameters: &Parameters, frame: &Frame) -> (Vec<f64>, Vec<f64>) {
-    let sds = squared_lengths(&slopes(parameters, frame)).sqrt();
-    (constrained(parameters, frame.mean.view()).to_vec(), sds.to_vec())
+/// A Gaussian's centre and sds on the declared scale, to first order.
+pub(crate) fn declared_moments(
+    parameters: &Parameters,
+    gaussian: &Gaussian,
+) -> (Vec<f64>, Vec<f64>) {
+    let sds = squared_lengths(&slopes(parameters, gaussian)).sqrt();
+    (parameters.constrained(gaussian.mean.view()), sds.to_vec())
 }
 
-impl Chart {
-    pub(crate) fn new(parameters: &Parameters, frame: Frame, follows_ridge: bool) -> Self {
+impl LocalCoordinates {
+    pub(crate) fn new(parameters: &Parameters, gaussian: Gaussian, follows_ridge: bool) -> Self {
         let (theta, slopes) =
-            (constrained(parameters, frame.mean.view()), slopes(parameters, &frame));
+            (parameters.constrained(gaussian.mean.view()), slopes(parameters, &gaussian));
         let mut scales = squared_lengths(&slopes).sqrt();
-        for (scale, clearance) in scales.iter_mut().zip(clearances(parameters, &theta.to_vec())) {
+        for (scale, clearance) in scales.iter_mut().zip(clearances(parameters, &theta)) {
             *scale = scale.min(clearance).max(f64::MIN_POSITIVE.sqrt());
         }
         let (mut factor, reals) = (Array2::from_diag(&scales), real_parameters(parameters));
-        for (count, &(row, own)) in reals.iter().enumerate() {
+        for (count, &(row, coordinate)) in reals.iter().enumerate() {
             for &(column, other) in &reals[..=count] {
-                factor[[row, column]] = frame.factor[[own, other]];
+                factor[[row, column]] = gaussian.factor[[coordinate, other]];
             }
         }
         let jacobian = solve_lower(factor.view(), slopes.view());
-        Self { frame, declared: Frame { mean: theta, factor }, jacobian, follows_ridge }
+        Self {
+            gaussian,
+            declared: Gaussian { mean: theta.into(), factor },
+            jacobian,
+            follows_ridge,
+        }
     }
 
     /// A quadratic in `y` as one in `z`, but for the curvature of the map between them.

@@ -1,24 +1,15 @@
 //! The first two moments of draws, checked for full rank.
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array2, s};
 
+use super::Gaussian;
+use super::tuning::MIN_RESIDUAL_VARIANCE;
 use crate::math::linalg::mean_and_covariance;
 use crate::{Draws, Error, Result};
 
-/// The share of its variance that a parameter must have of its own. Draws that Stan rounded to
-/// six digits leave about 1e-12 to an exact function of other parameters.
-const MIN_OWN_VARIANCE: f64 = 1e-11;
-
-/// The sample mean of draws, and the lower Cholesky factor of their covariance.
-#[derive(Debug, Clone)]
-pub(crate) struct Spread {
-    pub(crate) mean: Array1<f64>,
-    pub(crate) factor: Array2<f64>,
-}
-
-impl Spread {
-    /// Nothing is added to the covariance: a jitter would change the posterior.
-    pub(crate) fn of(draws: &Draws) -> Result<Self> {
+impl Gaussian {
+    /// The moments of `draws`. Nothing is added to them: a jitter would change the posterior.
+    pub(crate) fn of_draws(draws: &Draws) -> Result<Self> {
         let dimension = draws.names().len();
         let degenerate = |parameters: Vec<String>| Error::DegenerateDraws {
             rank: dimension - parameters.len(),
@@ -40,7 +31,7 @@ impl Spread {
             let known = factor.slice(s![j.., ..j]).dot(&factor.slice(s![j, ..j]));
             let column = &covariance.slice(s![j.., j]) - &known;
             let has_room = j - dependent.len() + 1 < draws.len();
-            if has_room && column[0] > MIN_OWN_VARIANCE * covariance[[j, j]] {
+            if has_room && column[0] > MIN_RESIDUAL_VARIANCE * covariance[[j, j]] {
                 factor.slice_mut(s![j.., j]).assign(&(&column / column[0].sqrt()));
             } else {
                 dependent.push(draws.names()[j].clone());

@@ -3,20 +3,12 @@
 use ndarray::Array2;
 
 use super::envelope::Envelope;
-use super::{Effort, Pilot, Sample};
+use super::tuning::{MAX_EXCESS, MAX_TRIES, PLANNED_EXCESS, POLYNOMIAL_EFFORT};
+use super::{Pilot, Simulation, Target};
 use crate::math::linalg::rows;
 use crate::math::scalar::bisect;
 use crate::math::simd::{exp_shifted, maximum};
-use crate::proposal::target::Target;
 use crate::{Generator, Result};
-
-/// The share of the target's mass that the bound is set to cut off. The draws' KS distance from
-/// the target is below the share cut.
-const PLANNED_EXCESS: f64 = 0.001;
-/// The share beyond which the draws are not used.
-const MAX_EXCESS: f64 = 0.005;
-/// The bound is never so high that fewer than one in this many points is accepted.
-const MAX_TRIES: f64 = 100.0;
 
 pub(crate) struct Rejection {
     envelope: Envelope,
@@ -40,23 +32,23 @@ impl Rejection {
         self.tries < MAX_TRIES
     }
 
-    /// `count` independent draws, the pilot's own points being tried first. `None` if the bound
+    /// `count` independent draws, starting with the pilot's points. `None` if the bound
     /// turns out to cut off too much.
-    pub(crate) fn sample(
+    pub(super) fn sample(
         &self,
         target: &dyn Target,
         pilot: &Pilot,
         count: usize,
-        effort: Effort,
+        values_per_call: usize,
         generator: &mut Generator,
-    ) -> Result<Option<Sample>> {
-        let mut run = Run::new(self, count);
-        run.take(&pilot.points, pilot.log_weights.clone(), generator);
-        run.finish(target, effort, generator)?;
-        let log_mass = self.log_bound + (run.total / run.tried as f64).ln();
-        let is_accurate = run.excess <= MAX_EXCESS * run.total;
-        let points = run.into_points().filter(|_| is_accurate);
-        Ok(points.map(|points| Sample { points, log_mass, is_reliable: true }))
+    ) -> Result<Option<Simulation>> {
+        let mut tally = Tally::new(self, count);
+        tally.take(&pilot.points, pilot.log_weights.clone(), generator);
+        tally.finish(target, values_per_call, generator)?;
+        let log_mass = self.log_bound + (tally.total / tally.tried as f64).ln();
+        let is_accurate = tally.excess <= MAX_EXCESS * tally.total;
+        let points = tally.into_points().filter(|_| is_accurate);
+        Ok(points.map(|points| Simulation::new(points, log_mass, true)))
     }
 
     /// `count` independent draws, whatever the bound cuts off. `None` if next to none is accepted.
@@ -66,14 +58,14 @@ impl Rejection {
         count: usize,
         generator: &mut Generator,
     ) -> Result<Option<Array2<f64>>> {
-        let mut run = Run::new(self, count);
-        run.finish(target, Effort::CHEAP_CALLS, generator)?;
-        Ok(run.into_points())
+        let mut tally = Tally::new(self, count);
+        tally.finish(target, POLYNOMIAL_EFFORT.0, generator)?;
+        Ok(tally.into_points())
     }
 }
 
 /// The points accepted so far, and the weights seen, in units of the bound.
-struct Run<'a> {
+struct Tally<'a> {
     rejection: &'a Rejection,
     count: usize,
     accepted: Vec<f64>,
@@ -82,13 +74,13 @@ struct Run<'a> {
     excess: f64,
 }
 
-impl<'a> Run<'a> {
+impl<'a> Tally<'a> {
     fn new(rejection: &'a Rejection, count: usize) -> Self {
         Self { rejection, count, accepted: Vec::new(), tried: 0, total: 0.0, excess: 0.0 }
     }
 
     fn dimension(&self) -> usize {
-        self.rejection.envelope.frame.dimension()
+        self.rejection.envelope.gaussian.dimension()
     }
 
     fn missing(&self) -> usize {
@@ -110,7 +102,7 @@ impl<'a> Run<'a> {
     fn finish(
         &mut self,
         target: &dyn Target,
-        effort: Effort,
+        values_per_call: usize,
         generator: &mut Generator,
     ) -> Result<()> {
         let give_up = 100 * MAX_TRIES as usize * (self.count + 100);
@@ -118,7 +110,7 @@ impl<'a> Run<'a> {
             // Three standard deviations over, so that one call nearly always suffices.
             let missing = self.missing() as f64;
             let wanted = ((1.03 * missing + 3.0 * missing.sqrt()) * self.rejection.tries) as usize;
-            let size = wanted.clamp(1, (effort.values_per_call / self.dimension()).max(256));
+            let size = wanted.clamp(1, (values_per_call / self.dimension()).max(256));
             let (points, log_envelope) = self.rejection.envelope.draw(size, generator);
             let log_weights = target.values(points.view())? - log_envelope;
             self.take(&points, log_weights.to_vec(), generator);

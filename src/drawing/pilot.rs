@@ -3,18 +3,13 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::envelope::Envelope;
+use super::tuning::{GOOD_EFFICIENCY, MAX_PILOT_ROUNDS, PILOT_POINTS};
+use super::{Gaussian, Target, forbidden};
 use crate::diagnostics::ParetoSmoothed;
 use crate::math::factor::cholesky;
 use crate::math::linalg::{apply, product, subtract_row};
 use crate::math::scalar::{ascending_order, normalized_exp};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Target, forbidden};
 use crate::{Generator, Result};
-
-const POINTS: usize = 4096;
-/// An envelope with this share of effective points is not worth another round.
-const GOOD_EFFICIENCY: f64 = 0.4;
-const MAX_ROUNDS: usize = 4;
 
 /// Points from an envelope, weighted towards a target.
 pub(crate) struct Pilot {
@@ -54,9 +49,9 @@ pub(crate) fn marginal_distances<'a>(
     })
 }
 
-/// The frame of weighted points, in the coordinates that they are given in. It is shrunk towards
-/// the unit frame as far as the weights are too few to be believed.
-pub(crate) fn weighted_frame(z: &Array2<f64>, shares: &[f64]) -> Option<Frame> {
+/// The moments of weighted points, in the coordinates that they are given in. The fewer the
+/// effective points, the more they are shrunk towards the standard normal.
+pub(super) fn weighted_gaussian(z: &Array2<f64>, shares: &[f64]) -> Option<Gaussian> {
     let size = effective_size(shares);
     let trust = size / (size + (z.ncols() * (z.ncols() + 10)) as f64 / 4.0);
     let shares = ArrayView1::from(shares);
@@ -64,31 +59,31 @@ pub(crate) fn weighted_frame(z: &Array2<f64>, shares: &[f64]) -> Option<Frame> {
     let spread = subtract_row(z.view(), mean.view()) * shares.sqrt().insert_axis(Axis(1));
     let covariance =
         product(spread.t(), spread.view()) * trust + Array2::<f64>::eye(z.ncols()) * (1.0 - trust);
-    Some(Frame {
+    Some(Gaussian {
         mean: mean * (size / (size + z.ncols() as f64)),
         factor: cholesky(covariance.view())?,
     })
 }
 
 impl Pilot {
-    /// Samples around `frame`, and again around the weighted moments while that helps.
+    /// Samples around `gaussian`, and again around the weighted moments while that helps.
     pub(crate) fn explore(
         target: &dyn Target,
-        frame: Frame,
+        gaussian: Gaussian,
         generator: &mut Generator,
     ) -> Result<Self> {
-        let mut best = Self::around(target, frame, generator)?;
-        for _ in 1..MAX_ROUNDS {
+        let mut best = Self::around(target, gaussian, generator)?;
+        for _ in 1..MAX_PILOT_ROUNDS {
             if best.efficiency() >= GOOD_EFFICIENCY {
                 break;
             }
-            let frame = &best.envelope.frame;
-            let Some(inner) = weighted_frame(&frame.whiten(best.points.view()), &best.shares)
+            let gaussian = &best.envelope.gaussian;
+            let Some(inner) = weighted_gaussian(&gaussian.whiten(best.points.view()), &best.shares)
             else {
                 break;
             };
-            let next = Self::around(target, frame.compose(&inner), generator)?;
-            // A worse second look may have found tails that the first missed, so it is kept too.
+            let next = Self::around(target, gaussian.compose(&inner), generator)?;
+            // A less efficient round may have found tails that the first missed, so it is kept too.
             let has_stalled = next.efficiency() < 1.1 * best.efficiency();
             best = next;
             if has_stalled {
@@ -98,21 +93,21 @@ impl Pilot {
         Ok(best)
     }
 
-    fn around(target: &dyn Target, frame: Frame, generator: &mut Generator) -> Result<Self> {
-        let envelope = Envelope::close(frame);
-        let (points, log_envelope) = envelope.draw(POINTS, generator);
+    fn around(target: &dyn Target, gaussian: Gaussian, generator: &mut Generator) -> Result<Self> {
+        let envelope = Envelope::close(gaussian);
+        let (points, log_envelope) = envelope.draw(PILOT_POINTS, generator);
         let log_weights = (target.values(points.view())? - &log_envelope).to_vec();
         if !log_weights.iter().any(|weight| weight.is_finite()) {
             return Err(target.fault(points.row(0), f64::NEG_INFINITY));
         }
         let (shares, log_total) = normalized_exp(&log_weights);
-        let log_mass = log_total - (POINTS as f64).ln();
+        let log_mass = log_total - (PILOT_POINTS as f64).ln();
         Ok(Self { envelope, points, log_envelope, log_weights, shares, log_mass })
     }
 
     /// The effective share of the points.
     pub(crate) fn efficiency(&self) -> f64 {
-        effective_size(&self.shares) / POINTS as f64
+        effective_size(&self.shares) / PILOT_POINTS as f64
     }
 
     pub(crate) fn pareto_k(&self) -> f64 {

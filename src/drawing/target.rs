@@ -29,7 +29,7 @@ pub(crate) trait Target {
         }
     }
 
-    /// The values at the far-flung points of a search, where a model may overflow to NaN without
+    /// The values at the distant points of a search, where a model may overflow to NaN without
     /// being wrong. Such points count as minus infinity.
     fn probe(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         Ok(self
