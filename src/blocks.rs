@@ -126,10 +126,8 @@ pub(crate) fn check_partition(blocks: &[Vec<usize>], names: &[String]) -> Result
                 )));
             };
             if let Some(first) = owner.replace(number) {
-                return Err(not_a_partition(format!(
-                    "{} is in block {first} and in block {number}",
-                    names[index]
-                )));
+                let problem = format!("{} is in block {first} and in block {number}", names[index]);
+                return Err(not_a_partition(problem));
             }
         }
     }

@@ -38,7 +38,7 @@ impl Checked {
     }
 }
 
-/// The outer error is the reader's own.
+/// The outer error comes from the reader.
 pub(super) fn unwrap(mut reader: impl Read) -> io::Result<Result<Checked, CheckpointError>> {
     let mut bytes = Vec::new();
     reader.by_ref().take(HEADER as u64).read_to_end(&mut bytes)?;

@@ -88,23 +88,15 @@ impl StoredQuadratics {
 
 impl StoredRunning {
     fn new(Running { local, total, due, is_fixed }: &Running) -> Self {
-        Self {
-            frame: StoredFrame::new(&local.gaussian),
-            follows_ridge: local.follows_ridge,
-            total: StoredQuadratic::new(total),
-            due: *due,
-            is_fixed: *is_fixed,
-        }
+        let (frame, total) = (StoredFrame::new(&local.gaussian), StoredQuadratic::new(total));
+        Self { frame, follows_ridge: local.follows_ridge, total, due: *due, is_fixed: *is_fixed }
     }
 
     fn restore(self, parameters: &Parameters) -> Result<Running> {
         let gaussian = self.frame.restore(parameters.dimension())?;
-        Ok(Running {
-            local: Arc::new(LocalCoordinates::new(parameters, gaussian, self.follows_ridge)),
-            total: self.total.restore(parameters.dimension())?,
-            due: self.due,
-            is_fixed: self.is_fixed,
-        })
+        let local = Arc::new(LocalCoordinates::new(parameters, gaussian, self.follows_ridge));
+        let total = self.total.restore(parameters.dimension())?;
+        Ok(Running { local, total, due: self.due, is_fixed: self.is_fixed })
     }
 }
 
@@ -133,11 +125,9 @@ impl StoredKeptRows {
         require(room.units.min(room.values) >= MIN_ROOM, "room")?;
         require(taken.max(thinnings) < MAX_COUNT, "count of rows")?;
         let quadratics = self.quadratics.map(|all| all.restore(parameters.len())).transpose()?;
+        let quadratics = quadratics.map(Arc::new);
         Ok(Stream {
-            estimator: Estimator {
-                sample: self.sample.restore()?,
-                quadratics: quadratics.map(Arc::new),
-            },
+            estimator: Estimator { sample: self.sample.restore()?, quadratics },
             running: self.running.map(|running| running.restore(parameters)).transpose()?,
             room,
             taken,

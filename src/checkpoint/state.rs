@@ -76,10 +76,7 @@ impl StoredState {
             (stored_warning::restore(self.warnings), fingerprint.transpose()?);
         let history =
             History { seed, draws, stage, batches, rows, log_evidence, warnings, fingerprint };
-        Ok(State {
-            history,
-            posterior: self.posterior.restore(parameters)?,
-            refined: refined.transpose()?,
-        })
+        let posterior = self.posterior.restore(parameters)?;
+        Ok(State { history, posterior, refined: refined.transpose()? })
     }
 }

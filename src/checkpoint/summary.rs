@@ -47,21 +47,20 @@ impl From<StoredDrift> for StoredDrift2 {
     }
 }
 
-impl StoredRegion {
-    fn new(SmoothRegion { gaussian, inverse_reaches }: &SmoothRegion) -> Self {
-        Self { frame: StoredFrame::new(gaussian), inverse_reaches: inverse_reaches.clone() }
-    }
-
-    fn restore(self, dimension: usize) -> Result<SmoothRegion> {
-        let Self { frame, inverse_reaches } = self;
-        require(inverse_reaches.len() == dimension, "smooth region")?;
-        Ok(SmoothRegion { gaussian: frame.restore(dimension)?, inverse_reaches })
-    }
+fn store_regions(regions: &SmoothRegions) -> Vec<StoredRegion> {
+    let store = |SmoothRegion { gaussian, inverse_reaches }: &SmoothRegion| StoredRegion {
+        frame: StoredFrame::new(gaussian),
+        inverse_reaches: inverse_reaches.clone(),
+    };
+    regions.0.iter().map(store).collect()
 }
 
 fn restore_regions(stored: Vec<StoredRegion>, dimension: usize) -> Result<SmoothRegions> {
     require(stored.len() <= MAX_REGIONS, "number of smooth regions")?;
-    let regions = stored.into_iter().map(|region| region.restore(dimension));
+    let regions = stored.into_iter().map(|StoredRegion { frame, inverse_reaches }| {
+        require(inverse_reaches.len() == dimension, "smooth region")?;
+        Ok(SmoothRegion { gaussian: frame.restore(dimension)?, inverse_reaches })
+    });
     regions.collect::<Result<_>>().map(SmoothRegions)
 }
 
@@ -71,22 +70,16 @@ impl StoredFrame {
     }
 
     pub(super) fn restore(self, dimension: usize) -> Result<Gaussian> {
-        let gaussian = Gaussian {
-            mean: self.mean.into(),
-            factor: matrix(self.factor, Some(dimension), dimension, "frame")?,
-        };
+        let factor = matrix(self.factor, Some(dimension), dimension, "frame")?;
+        let gaussian = Gaussian { mean: self.mean.into(), factor };
         require(gaussian.is_valid(), "frame").map(|()| gaussian)
     }
 }
 
 impl StoredLedger {
     pub(super) fn new(PastErrors { weight, form }: &PastErrors) -> Self {
-        Self {
-            weight: *weight,
-            constant: form.constant,
-            slope: form.slope.to_vec(),
-            hessian: flatten(form.hessian.view()),
-        }
+        let (slope, hessian) = (form.slope.to_vec(), flatten(form.hessian.view()));
+        Self { weight: *weight, constant: form.constant, slope, hessian }
     }
 
     pub(super) fn restore(self, dimension: usize) -> Result<PastErrors> {
@@ -103,11 +96,7 @@ impl StoredDrift2 {
             noise: StoredLedger::new(&drift.noise),
             bias: StoredLedger::new(&drift.bias),
         };
-        Self {
-            as_before,
-            regions: drift.regions.0.iter().map(StoredRegion::new).collect(),
-            import: drift.import,
-        }
+        Self { as_before, regions: store_regions(&drift.regions), import: drift.import }
     }
 
     pub(super) fn restore(self, dimension: usize) -> Result<Drift> {
@@ -156,7 +145,7 @@ impl StoredSummary2 {
             estimated_ks: density.error.estimated_ks,
             audit: StoredAudit::new(&density.audit),
         };
-        Self { as_before, regions: density.regions.0.iter().map(StoredRegion::new).collect() }
+        Self { as_before, regions: store_regions(&density.regions) }
     }
 
     pub(super) fn restore(self, dimension: usize) -> Result<LogDensity> {

@@ -17,15 +17,13 @@ use crate::math::simd::dot;
 /// assert!(rhat(apart.view()) > 1.5);
 /// ```
 pub fn rhat(draws: ArrayView2<'_, f64>) -> f64 {
-    let ranked = Ranked::of(draws);
-    ranked.rhat_and_bulk_ess(&NormalScores::new(draws.nrows(), draws.ncols())).0
+    Ranked::of(draws).rhat_and_bulk_ess(&NormalScores::new(draws.nrows(), draws.ncols())).0
 }
 
 /// The effective sample size for the centre of the distribution, from ranks. The draws are laid
 /// out as for [`rhat`].
 pub fn ess_bulk(draws: ArrayView2<'_, f64>) -> f64 {
-    let ranked = Ranked::of(draws);
-    ranked.rhat_and_bulk_ess(&NormalScores::new(draws.nrows(), draws.ncols())).1
+    Ranked::of(draws).rhat_and_bulk_ess(&NormalScores::new(draws.nrows(), draws.ncols())).1
 }
 
 /// The smaller effective sample size of the 5% and 95% quantiles. The draws are laid out as for
@@ -106,18 +104,15 @@ impl Ranked {
     pub(super) fn rhat_and_bulk_ess(&self, scores: &NormalScores) -> (f64, f64) {
         let Some(halves) = &self.halves else { return (f64::NAN, f64::NAN) };
         let normalized = |ascending: &[(f64, usize)]| {
-            Halves(
-                Array2::from_shape_vec(halves.0.dim(), scores.of(ascending))
-                    .expect("a score for each"),
-            )
+            let scores = Array2::from_shape_vec(halves.0.dim(), scores.of(ascending));
+            Halves(scores.expect("a score for each"))
         };
         // The distances from the median are two sorted runs, which a stable sort only has to merge.
         let median = quantile(&self.ascending, 0.5);
         let (below, above) =
             self.in_halves.split_at(self.in_halves.partition_point(|draw| draw.0 < median));
-        let mut folded = Vec::from_iter(
-            below.iter().rev().chain(above).map(|draw| ((draw.0 - median).abs(), draw.1)),
-        );
+        let fold = |&(value, place): &(f64, usize)| ((value - median).abs(), place);
+        let mut folded = Vec::from_iter(below.iter().rev().chain(above).map(fold));
         folded.sort_by(|a, b| a.0.total_cmp(&b.0));
         let bulk = normalized(&self.in_halves);
         (bulk.rhat().max(normalized(&folded).rhat()), bulk.ess())

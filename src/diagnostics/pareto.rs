@@ -28,11 +28,8 @@ impl ParetoSmoothed {
     pub fn new(log_weights: &[f64]) -> Result<Self> {
         if let Some(index) = log_weights.iter().position(|x| x.is_nan() || *x == f64::INFINITY) {
             let name = format!("log weight {}", index + 1);
-            return Err(Error::invalid_argument(
-                name,
-                log_weights[index],
-                "finite or minus infinity",
-            ));
+            let requirement = "finite or minus infinity";
+            return Err(Error::invalid_argument(name, log_weights[index], requirement));
         }
         let top = maximum(log_weights);
         if top.is_infinite() {

@@ -86,12 +86,8 @@ pub struct PartitionReport {
 impl PartitionCheck {
     /// A check whose batches have these sizes, which add up to the number of rows.
     pub fn new(batch_sizes: impl IntoIterator<Item = usize>) -> Self {
-        Self {
-            batch_sizes: batch_sizes.into_iter().collect(),
-            partitions: 5,
-            seed: 0,
-            tolerance: 0.02,
-        }
+        let batch_sizes = batch_sizes.into_iter().collect();
+        Self { batch_sizes, partitions: 5, seed: 0, tolerance: 0.02 }
     }
 
     /// The number of fits; 5 by default.
@@ -125,22 +121,17 @@ impl PartitionCheck {
         mut fit: impl FnMut(&[Vec<usize>], u64) -> Result<Draws>,
     ) -> Result<PartitionReport> {
         if self.partitions < 2 {
-            return Err(Error::invalid_argument(
-                "the number of partitions",
-                self.partitions,
-                "at least 2",
-            ));
+            let name = "the number of partitions";
+            return Err(Error::invalid_argument(name, self.partitions, "at least 2"));
         }
         if !(0.0..=1.0).contains(&self.tolerance) {
             return Err(Error::invalid_argument("the tolerance", self.tolerance, "from 0 to 1"));
         }
         let count = self.batch_sizes.iter().fold(0usize, |sum, &size| sum.saturating_add(size));
         if !(1..=MAX_ROWS).contains(&count) {
-            return Err(Error::invalid_argument(
-                "the sum of the batch sizes",
-                count,
-                format!("from 1 to {MAX_ROWS}"),
-            ));
+            let name = "the sum of the batch sizes";
+            let requirement = format!("from 1 to {MAX_ROWS}");
+            return Err(Error::invalid_argument(name, count, requirement));
         }
         let mut generator = Generator::new(self.seed);
         let mut fits = Vec::new();
@@ -167,11 +158,8 @@ impl PartitionCheck {
             let noise: f64 =
                 ess[a].iter().zip(&ess[b]).map(|(a, b)| (1.0 / a + 1.0 / b).sqrt()).sum();
             let allowed = KOLMOGOROV_QUANTILE * noise / count + self.tolerance;
-            pairs.push(PairDistance {
-                fits: (a, b),
-                mean_ks: distances.iter().sum::<f64>() / count,
-                allowed,
-            });
+            let mean_ks = distances.iter().sum::<f64>() / count;
+            pairs.push(PairDistance { fits: (a, b), mean_ks, allowed });
         }
         let verdict = if !pairs.iter().all(|pair| pair.mean_ks <= pair.allowed) {
             Verdict::Disagree

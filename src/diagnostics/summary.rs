@@ -116,11 +116,8 @@ impl Summary {
             cells.push(format!("{:.3}", row.rhat));
             lines.push(cells);
         }
-        let widths: Vec<usize> = (0..header.len())
-            .map(|column| {
-                lines.iter().map(|cells| cells[column].chars().count()).max().unwrap_or(0)
-            })
-            .collect();
+        let width = |column: usize| lines.iter().map(|cells| cells[column].chars().count()).max();
+        let widths = Vec::from_iter((0..header.len()).map(|column| width(column).unwrap_or(0)));
         let layout = |cells: &Vec<String>| {
             let rest =
                 cells.iter().zip(&widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}"));
@@ -138,10 +135,8 @@ fn to_precision_of(value: f64, sd: f64) -> String {
     } else if (-9.0..=6.0).contains(&last_digit) {
         format!("{value:.0$}", (-last_digit).max(0.0) as usize)
     } else {
-        format!(
-            "{value:.0$e}",
-            (value.abs().log10().floor() - last_digit).clamp(0.0, 16.0) as usize
-        )
+        let digits = (value.abs().log10().floor() - last_digit).clamp(0.0, 16.0) as usize;
+        format!("{value:.digits$e}")
     }
 }
 

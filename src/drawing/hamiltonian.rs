@@ -10,7 +10,7 @@ use std::f64::consts::FRAC_PI_2;
 use ndarray::{Array1, Array2, Array3, Axis, s};
 use rand::RngExt;
 
-use super::pilot::weighted_gaussian;
+use super::pilot::shrunk_gaussian;
 use super::tuning::*;
 use super::{Gaussian, Simulation, Target};
 use crate::math::linalg::{evenly_spaced, gather, product, squared_lengths};
@@ -96,8 +96,8 @@ impl Chains<'_> {
         Ok(trace)
     }
 
-    /// Adapts the steps and the Gaussian, and returns the correlation of successive draws. `None` if
-    /// shorter steps do not raise the acceptance, as at the edge of a forbidden region.
+    /// Adapts the steps and the Gaussian, and returns the correlation of successive draws. `None`
+    /// if shorter steps do not raise the acceptance, as at the edge of a forbidden region.
     fn warm_up(&mut self, max_steps: usize, generator: &mut Generator) -> Result<Option<f64>> {
         let (mut correlation, mut best) = (1.0, (self.steps, 0.0));
         for round in 0..MAX_ADAPTATIONS {
@@ -132,10 +132,8 @@ impl Chains<'_> {
             if self.steps > max_steps {
                 return Ok(None);
             }
-            let draws = trace.flattened();
-            let shares = vec![1.0 / draws.nrows() as f64; draws.nrows()];
             // Moments of so few draws are noisy, so they only replace a Gaussian that mixes badly.
-            if let Some(inner) = weighted_gaussian(&draws, &shares).filter(|_| round > 1) {
+            if let Some(inner) = shrunk_gaussian(&trace.flattened()).filter(|_| round > 1) {
                 (z, self.gaussian) = (inner.whiten(z.view()), self.gaussian.compose(&inner));
             }
             self.at = positions(self.target, &self.gaussian, z)?;

@@ -60,7 +60,8 @@ impl Simulation {
     }
 }
 
-/// `count` draws from `target`, by the first method that applies to its `kind` and passes its check.
+/// `count` draws from `target`, by the first method that applies to its `kind` and passes its
+/// check.
 pub(crate) fn draw(
     target: &dyn Target,
     kind: TargetKind<'_>,

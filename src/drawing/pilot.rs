@@ -18,7 +18,7 @@ pub(crate) struct Pilot {
     pub(crate) log_envelope: Array1<f64>,
     pub(crate) log_weights: Vec<f64>,
     /// The weights, scaled to sum to one.
-    pub(super) shares: Vec<f64>,
+    pub(crate) shares: Vec<f64>,
     /// The log of the target's integral.
     pub(crate) log_mass: f64,
 }
@@ -51,7 +51,7 @@ pub(crate) fn marginal_distances<'a>(
 
 /// The moments of weighted points, in the coordinates that they are given in. The fewer the
 /// effective points, the more they are shrunk towards the standard normal.
-pub(super) fn weighted_gaussian(z: &Array2<f64>, shares: &[f64]) -> Option<Gaussian> {
+fn weighted_gaussian(z: &Array2<f64>, shares: &[f64]) -> Option<Gaussian> {
     let size = effective_size(shares);
     let trust = size / (size + (z.ncols() * (z.ncols() + 10)) as f64 / 4.0);
     let shares = ArrayView1::from(shares);
@@ -59,10 +59,13 @@ pub(super) fn weighted_gaussian(z: &Array2<f64>, shares: &[f64]) -> Option<Gauss
     let spread = subtract_row(z.view(), mean.view()) * shares.sqrt().insert_axis(Axis(1));
     let covariance =
         product(spread.t(), spread.view()) * trust + Array2::<f64>::eye(z.ncols()) * (1.0 - trust);
-    Some(Gaussian {
-        mean: mean * (size / (size + z.ncols() as f64)),
-        factor: cholesky(covariance.view())?,
-    })
+    let mean = mean * (size / (size + z.ncols() as f64));
+    Some(Gaussian { mean, factor: cholesky(covariance.view())? })
+}
+
+/// The same for points of equal weight.
+pub(super) fn shrunk_gaussian(z: &Array2<f64>) -> Option<Gaussian> {
+    weighted_gaussian(z, &vec![1.0 / z.nrows() as f64; z.nrows()])
 }
 
 impl Pilot {
@@ -112,11 +115,6 @@ impl Pilot {
 
     pub(crate) fn pareto_k(&self) -> f64 {
         pareto_k(&self.log_weights)
-    }
-
-    /// `count` of the points' indices, each as often as its weight says, in ascending order.
-    pub(crate) fn resample(&self, count: usize, generator: &mut Generator) -> Vec<usize> {
-        generator.resample(&self.shares, count)
     }
 
     /// The points at which the target is minus infinity.

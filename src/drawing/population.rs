@@ -5,7 +5,7 @@ use rand::RngExt;
 use rand::seq::SliceRandom;
 
 use super::envelope::Envelope;
-use super::pilot::{effective_size, weighted_gaussian};
+use super::pilot::{effective_size, shrunk_gaussian};
 use super::tuning::*;
 use super::{Gaussian, Pilot, Simulation, Target};
 use crate::diagnostics::ks_statistic;
@@ -144,10 +144,7 @@ impl Population<'_> {
     fn sweep(&mut self, generator: &mut Generator) -> Result<()> {
         let (size, kind) = (self.points.nrows(), self.sweeps % 2);
         if self.sweeps.is_multiple_of(SWEEPS_PER_TEMPERATURE)
-            && let Some(inner) = weighted_gaussian(
-                &self.gaussian.whiten(self.points.view()),
-                &vec![1.0 / size as f64; size],
-            )
+            && let Some(inner) = shrunk_gaussian(&self.gaussian.whiten(self.points.view()))
         {
             self.gaussian = self.gaussian.compose(&inner);
         }

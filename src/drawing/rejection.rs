@@ -32,8 +32,8 @@ impl Rejection {
         self.tries < MAX_TRIES
     }
 
-    /// `count` independent draws, starting with the pilot's points. `None` if the bound
-    /// turns out to cut off too much.
+    /// `count` independent draws, starting with the pilot's points. `None` if the bound turns out
+    /// to cut off too much.
     pub(super) fn sample(
         &self,
         target: &dyn Target,
@@ -42,12 +42,11 @@ impl Rejection {
         values_per_call: usize,
         generator: &mut Generator,
     ) -> Result<Option<Simulation>> {
-        let mut tally = Tally::new(self, count);
-        tally.take(&pilot.points, pilot.log_weights.clone(), generator);
-        tally.finish(target, values_per_call, generator)?;
+        let mut tally = Tally::default();
+        tally.take(&pilot.points, pilot.log_weights.clone(), self.log_bound, generator);
+        let points = self.complete(&mut tally, target, (count, values_per_call), generator)?;
         let log_mass = self.log_bound + (tally.total / tally.tried as f64).ln();
-        let is_accurate = tally.excess <= MAX_EXCESS * tally.total;
-        let points = tally.into_points().filter(|_| is_accurate);
+        let points = points.filter(|_| tally.excess <= MAX_EXCESS * tally.total);
         Ok(points.map(|points| Simulation::new(points, log_mass, true)))
     }
 
@@ -58,37 +57,52 @@ impl Rejection {
         count: usize,
         generator: &mut Generator,
     ) -> Result<Option<Array2<f64>>> {
-        let mut tally = Tally::new(self, count);
-        tally.finish(target, POLYNOMIAL_EFFORT.0, generator)?;
-        Ok(tally.into_points())
+        self.complete(&mut Tally::default(), target, (count, POLYNOMIAL_EFFORT.0), generator)
+    }
+
+    /// Tries points until `tally` has `count`, and takes those from it. `None` if it gives up.
+    fn complete(
+        &self,
+        tally: &mut Tally,
+        target: &dyn Target,
+        (count, values_per_call): (usize, usize),
+        generator: &mut Generator,
+    ) -> Result<Option<Array2<f64>>> {
+        let dimension = self.envelope.gaussian.dimension();
+        let give_up = 100 * MAX_TRIES as usize * (count + 100);
+        while tally.accepted.len() < count * dimension && tally.tried < give_up {
+            // Three standard deviations over, so that one call nearly always suffices.
+            let missing = (count - tally.accepted.len() / dimension) as f64;
+            let wanted = ((1.03 * missing + 3.0 * missing.sqrt()) * self.tries) as usize;
+            let size = wanted.clamp(1, (values_per_call / dimension).max(256));
+            let (points, log_envelope) = self.envelope.draw(size, generator);
+            let log_weights = target.values(points.view())? - log_envelope;
+            tally.take(&points, log_weights.to_vec(), self.log_bound, generator);
+        }
+        tally.accepted.truncate(count * dimension);
+        Ok(Array2::from_shape_vec((count, dimension), std::mem::take(&mut tally.accepted)).ok())
     }
 }
 
 /// The points accepted so far, and the weights seen, in units of the bound.
-struct Tally<'a> {
-    rejection: &'a Rejection,
-    count: usize,
+#[derive(Default)]
+struct Tally {
     accepted: Vec<f64>,
     tried: usize,
     total: f64,
     excess: f64,
 }
 
-impl<'a> Tally<'a> {
-    fn new(rejection: &'a Rejection, count: usize) -> Self {
-        Self { rejection, count, accepted: Vec::new(), tried: 0, total: 0.0, excess: 0.0 }
-    }
-
-    fn dimension(&self) -> usize {
-        self.rejection.envelope.gaussian.dimension()
-    }
-
-    fn missing(&self) -> usize {
-        self.count.saturating_sub(self.accepted.len() / self.dimension())
-    }
-
-    fn take(&mut self, points: &Array2<f64>, mut weights: Vec<f64>, generator: &mut Generator) {
-        exp_shifted(&mut weights, self.rejection.log_bound);
+impl Tally {
+    /// Accepts some of the `points`, given the logs of their `weights` and of the `bound`.
+    fn take(
+        &mut self,
+        points: &Array2<f64>,
+        mut weights: Vec<f64>,
+        bound: f64,
+        generator: &mut Generator,
+    ) {
+        exp_shifted(&mut weights, bound);
         self.tried += weights.len();
         for (point, weight) in rows(points).zip(weights) {
             self.total += weight;
@@ -97,31 +111,5 @@ impl<'a> Tally<'a> {
                 self.accepted.extend_from_slice(point);
             }
         }
-    }
-
-    fn finish(
-        &mut self,
-        target: &dyn Target,
-        values_per_call: usize,
-        generator: &mut Generator,
-    ) -> Result<()> {
-        let give_up = 100 * MAX_TRIES as usize * (self.count + 100);
-        while self.missing() > 0 && self.tried < give_up {
-            // Three standard deviations over, so that one call nearly always suffices.
-            let missing = self.missing() as f64;
-            let wanted = ((1.03 * missing + 3.0 * missing.sqrt()) * self.rejection.tries) as usize;
-            let size = wanted.clamp(1, (values_per_call / self.dimension()).max(256));
-            let (points, log_envelope) = self.rejection.envelope.draw(size, generator);
-            let log_weights = target.values(points.view())? - log_envelope;
-            self.take(&points, log_weights.to_vec(), generator);
-        }
-        Ok(())
-    }
-
-    /// `None` if some are missing.
-    fn into_points(mut self) -> Option<Array2<f64>> {
-        let shape = (self.count, self.dimension());
-        self.accepted.truncate(shape.0 * shape.1);
-        Array2::from_shape_vec(shape, self.accepted).ok()
     }
 }

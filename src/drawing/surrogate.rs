@@ -1,7 +1,7 @@
 //! Draws from a posterior whose likelihood is costly to evaluate.
 //!
 //! Rejection sampling or a Markov chain takes 10 to 100 evaluations a draw. They are spent on a
-//! [`Quartic`] instead, which is then checked against the true density at its own draws. If it is off
+//! [`Quartic`] instead, which is then checked against the true density at those draws. If it is off
 //! by more than a negligible error, one true value for each draw corrects it.
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};

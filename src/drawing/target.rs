@@ -1,6 +1,6 @@
 //! A log-density on the unconstrained scale, evaluated at many points at once.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::math::linalg::gather;
 use crate::{Error, Gradients, Result};
@@ -32,9 +32,13 @@ pub(crate) trait Target {
     /// The values at the distant points of a search, where a model may overflow to NaN without
     /// being wrong. Such points count as minus infinity.
     fn probe(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        Ok(self
-            .raw_values(points)?
-            .mapv_into(|value| if is_fault(value) { f64::NEG_INFINITY } else { value }))
+        let values = self.raw_values(points)?;
+        Ok(values.mapv_into(|value| if is_fault(value) { f64::NEG_INFINITY } else { value }))
+    }
+
+    /// [`probe`](Self::probe) at one point.
+    fn probe_at(&self, point: &Array1<f64>) -> Result<f64> {
+        Ok(self.probe(point.view().insert_axis(Axis(0)))?[0])
     }
 
     /// Values and gradients under the rule of [`values`](Self::values). The gradient is zero where

@@ -65,14 +65,10 @@ mod backend {
         let size = matrix.nrows();
         let mut factor = copy(matrix);
         let scratch = llt::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
-        llt::cholesky_in_place(
-            factor.as_mut(),
-            Default::default(),
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
-        )
-        .ok()?;
+        let mut scratch = MemBuffer::new(scratch);
+        let (out, stack) = (factor.as_mut(), MemStack::new(&mut scratch));
+        llt::cholesky_in_place(out, Default::default(), Par::Seq, stack, Default::default())
+            .ok()?;
         let lower = |(i, j): (usize, usize)| if j <= i { factor[(i, j)] } else { 0.0 };
         Some(Array2::from_shape_fn((size, size), lower))
     }
@@ -83,21 +79,12 @@ mod backend {
         let size = matrix.nrows();
         let mut values = Diag::<f64>::zeros(size);
         let mut vectors = Mat::<f64>::zeros(size, size);
-        let scratch = evd::self_adjoint_evd_scratch::<f64>(
-            size,
-            evd::ComputeEigenvectors::Yes,
-            Par::Seq,
-            Default::default(),
-        );
-        evd::self_adjoint_evd(
-            copy(matrix).as_ref(),
-            values.as_mut(),
-            Some(vectors.as_mut()),
-            Par::Seq,
-            MemStack::new(&mut MemBuffer::new(scratch)),
-            Default::default(),
-        )
-        .ok()?;
+        let wanted = evd::ComputeEigenvectors::Yes;
+        let scratch =
+            evd::self_adjoint_evd_scratch::<f64>(size, wanted, Par::Seq, Default::default());
+        let (matrix, mut scratch) = (copy(matrix), MemBuffer::new(scratch));
+        let (s, u, stack) = (values.as_mut(), Some(vectors.as_mut()), MemStack::new(&mut scratch));
+        evd::self_adjoint_evd(matrix.as_ref(), s, u, Par::Seq, stack, Default::default()).ok()?;
         Some((
             Array1::from_shape_fn(size, |i| values[i]),
             Array2::from_shape_fn((size, size), |(i, j)| vectors[(i, j)]),

@@ -30,11 +30,8 @@ fn with_view(matrix: ArrayView2<'_, f64>, body: impl FnOnce(MatRef<'_, f64>)) {
         body(MatRef::from_column_major_slice(slice, rows, columns));
     } else {
         let standard: CowArray<'_, f64, Ix2> = matrix.as_standard_layout();
-        body(MatRef::from_row_major_slice(
-            standard.as_slice().expect("standard layout"),
-            rows,
-            columns,
-        ));
+        let slice = standard.as_slice().expect("standard layout");
+        body(MatRef::from_row_major_slice(slice, rows, columns));
     }
     release_wide_registers();
 }

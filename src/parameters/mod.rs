@@ -5,6 +5,7 @@ mod support;
 mod transform;
 
 use std::collections::HashSet;
+use std::fmt::Display;
 use std::ops::Range;
 
 pub(crate) use support::Support;
@@ -150,37 +151,40 @@ impl Parameters {
     pub(crate) fn validate(&self) -> Result<()> {
         if !(1..=Self::MAX).contains(&self.len()) {
             let requirement = format!("from 1 to {}", Self::MAX);
-            return Err(Error::invalid_argument(
-                "the number of parameters",
-                self.len(),
-                requirement,
-            ));
+            let name = "the number of parameters";
+            return Err(Error::invalid_argument(name, self.len(), requirement));
         }
         check_names(&self.names)?;
-        match self.groups().find(|(_, support)| !support.has_room()) {
-            None => Ok(()),
-            Some((first, Support::Correlation(len))) => Err(Error::invalid_argument(
-                format!("the number of correlations from {} on", self.names[first]),
+        if let Some((first, Support::Correlation(len))) =
+            self.groups().find(|(_, support)| !support.has_room())
+        {
+            let name = format!("the number of correlations from {} on", self.names[first]);
+            return Err(Error::invalid_argument(
+                name,
                 len,
                 "that of a whole matrix: 1, 3, 6, 10, ...",
-            )),
-            Some((first, support)) => Err(Error::invalid_argument(
-                format!("the support of {}", self.names[first]),
-                support,
-                "more than one point",
-            )),
+            ));
         }
+        self.require_supports(&Support::has_room, &"more than one point")
+    }
+
+    /// Names the first parameter whose support is not allowed.
+    pub(crate) fn require_supports(
+        &self,
+        is_allowed: &dyn Fn(Support) -> bool,
+        requirement: &dyn Display,
+    ) -> Result<()> {
+        let refused = self.groups().find(|&(_, support)| !is_allowed(support));
+        let Some((first, support)) = refused else { return Ok(()) };
+        let name = format!("the support of {}", self.names[first]);
+        Err(Error::invalid_argument(name, support, requirement))
     }
 }
 
 pub(crate) fn check_names(names: &[String]) -> Result<()> {
     let mut seen = HashSet::new();
-    match names.iter().position(|name| name.is_empty() || !seen.insert(name)) {
-        None => Ok(()),
-        Some(index) => Err(Error::invalid_argument(
-            format!("the name of parameter {}", index + 1),
-            format!("{:?}", names[index]),
-            "unique and not empty",
-        )),
-    }
+    let refused = names.iter().position(|name| name.is_empty() || !seen.insert(name));
+    let Some(index) = refused else { return Ok(()) };
+    let name = format!("the name of parameter {}", index + 1);
+    Err(Error::invalid_argument(name, format!("{:?}", names[index]), "unique and not empty"))
 }

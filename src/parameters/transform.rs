@@ -38,6 +38,17 @@ impl Parameters {
         names.filter(|(index, _)| is_chosen(*index)).map(|(_, name)| name).collect()
     }
 
+    /// Refuses a posterior that is unbounded along any coordinate.
+    pub(crate) fn refuse_improper(&self, is_unbounded: &dyn Fn(usize) -> bool) -> Result<()> {
+        let parameters = self.coordinates_where(is_unbounded);
+        if parameters.is_empty() { Ok(()) } else { Err(Error::ImproperPosterior { parameters }) }
+    }
+
+    pub(crate) fn wrong_gradient(&self, coordinate: usize, given: f64, expected: f64) -> Error {
+        let parameter = self.coordinate_names().swap_remove(coordinate);
+        Error::WrongGradient { parameter, given, expected }
+    }
+
     /// For each unconstrained coordinate, whether it passes through `exp`.
     pub(crate) fn logarithmic_coordinates(&self) -> Vec<bool> {
         let flags = |(support, _, free): (Support, _, Range<usize>)| {
@@ -104,11 +115,11 @@ impl Parameters {
                 let free = &mut free[coordinates];
                 support.unconstrain(&theta[span.clone()], free);
                 if !free.iter().all(|x| x.is_finite()) {
-                    return Err(Error::invalid_argument(
-                        format!("{} in draw {}", self.names[span.clone()].join(", "), row + 1),
-                        format!("{:?}", &theta[span]),
-                        format!("inside {support}"),
-                    ));
+                    let name =
+                        format!("{} in draw {}", self.names[span.clone()].join(", "), row + 1);
+                    let requirement = format!("inside {support}");
+                    let value = format!("{:?}", &theta[span]);
+                    return Err(Error::invalid_argument(name, value, requirement));
                 }
             }
         }
@@ -128,12 +139,8 @@ impl Parameters {
     /// Turns a gradient by `theta` into one by the unconstrained coordinates.
     pub(crate) fn pull_back(&self, free: &[f64], theta: &[f64], gradient: &[f64], out: &mut [f64]) {
         for (support, span, at) in self.spans() {
-            support.pull_back(
-                &free[at.clone()],
-                &theta[span.clone()],
-                &gradient[span],
-                &mut out[at],
-            );
+            let (free, theta) = (&free[at.clone()], &theta[span.clone()]);
+            support.pull_back(free, theta, &gradient[span], &mut out[at]);
         }
     }
 }

@@ -34,16 +34,10 @@ fn thinned(points: ArrayView2<'_, f64>) -> ArrayView2<'_, f64> {
 
 impl Drift {
     pub(crate) fn new(gaussian: Gaussian, ess: f64) -> Self {
-        let empty = PastErrors::new(gaussian.dimension());
-        let mut drift = Self {
-            gaussian,
-            noise: empty.clone(),
-            bias: empty,
-            regions: SmoothRegions::default(),
-            import: None,
-        };
-        drift.noise.add(1.0 / ess);
-        drift
+        let bias = PastErrors::new(gaussian.dimension());
+        let mut noise = bias.clone();
+        noise.add(1.0 / ess);
+        Self { gaussian, noise, bias, regions: SmoothRegions::default(), import: None }
     }
 
     pub(crate) fn moved_to(&self, gaussian: Gaussian) -> Self {
@@ -74,11 +68,8 @@ impl Drift {
         // Far from normal, four moments no longer tell the shape; narrow modes can blur unseen.
         if shape.iter().any(|coefficient| coefficient.abs() > NEAR_NORMAL) {
             let noise = (1.0 / draws.nrows() as f64 + 1.0 / proposals.nrows() as f64).sqrt();
-            let distances = draws
-                .columns()
-                .into_iter()
-                .zip(proposals.columns())
-                .map(|(a, b)| (ks_statistic(a, b) - noise).max(0.0));
+            let columns = draws.columns().into_iter().zip(proposals.columns());
+            let distances = columns.map(|(a, b)| (ks_statistic(a, b) - noise).max(0.0));
             bias = bias.max(distances.sum::<f64>() / draws.ncols() as f64 / KS_PER_SHAPE);
         }
         let mut next = self.clone();

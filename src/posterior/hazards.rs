@@ -1,11 +1,25 @@
 //! Looks for what no smooth proposal can hold: separate modes and forbidden regions.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 
 use super::tuning::{FORBIDDEN_REACH, PATH_STEPS, RAY_STOPS, UNDERFLOW_DROP, VALLEY_DEPTH};
 use crate::Result;
 use crate::drawing::{Gaussian, Target, forbidden};
 use crate::math::simd::maximum;
+
+/// The density along the line from `centre` to each row of `ends`, which is cut into `steps`. Each
+/// line has `stops` values.
+fn along_lines(
+    target: &dyn Target,
+    centre: &Array1<f64>,
+    ends: ArrayView2<'_, f64>,
+    (stops, steps): (usize, usize),
+) -> Result<Vec<f64>> {
+    let points = Array2::from_shape_fn((ends.nrows() * stops, centre.len()), |(row, p)| {
+        centre[p] + (ends[[row / stops, p]] - centre[p]) * (row % stops) as f64 / steps as f64
+    });
+    Ok(target.probe(points.view())?.to_vec())
+}
 
 /// Whether the straight path from `centre` to any row of `others` crosses a valley. That cannot
 /// happen on a log-concave density.
@@ -14,18 +28,12 @@ pub(crate) fn has_valley(
     centre: &Array1<f64>,
     others: ArrayView2<'_, f64>,
 ) -> Result<bool> {
-    let stops = PATH_STEPS + 1;
-    let points = Array2::from_shape_fn((others.nrows() * stops, centre.len()), |(row, p)| {
-        centre[p]
-            + (others[[row / stops, p]] - centre[p]) * (row % stops) as f64 / PATH_STEPS as f64
-    });
-    let values = target.probe(points.view())?.to_vec();
-
+    let values = along_lines(target, centre, others, (PATH_STEPS + 1, PATH_STEPS))?;
     let dips = |path: &[f64]| {
         (1..PATH_STEPS)
             .any(|k| path[k] + VALLEY_DEPTH < maximum(&path[..k]).min(maximum(&path[k + 1..])))
     };
-    Ok(values.chunks(stops).any(dips))
+    Ok(values.chunks(PATH_STEPS + 1).any(dips))
 }
 
 /// Whether the density ends abruptly within reach of the Gaussian, given any points where it is
@@ -44,15 +52,8 @@ pub(crate) fn has_forbidden_region(
     if beyond.is_empty() {
         return Ok(false);
     }
-    let rays = Array2::from_shape_fn(
-        (beyond.nrows().min(8) * RAY_STOPS, gaussian.dimension()),
-        |(row, p)| {
-            gaussian.mean[p]
-                + (beyond[[row / RAY_STOPS, p]] - gaussian.mean[p]) * (row % RAY_STOPS) as f64
-                    / RAY_STOPS as f64
-        },
-    );
-    let values = target.probe(rays.view())?.to_vec();
+    let few = beyond.slice(s![..beyond.nrows().min(8), ..]);
+    let values = along_lines(target, &gaussian.mean, few, (RAY_STOPS, RAY_STOPS))?;
     let is_abrupt = |ray: &[f64]| {
         let last = ray.iter().take_while(|value| value.is_finite()).last();
         last.is_none_or(|last| *last > maximum(ray) - UNDERFLOW_DROP)

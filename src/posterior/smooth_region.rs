@@ -2,8 +2,9 @@
 //!
 //! A stage sees a batch within about 3 sd of the posterior. A batch can be flat or quadratic there
 //! and still fall steeply further out, and no residual shows that. So each batch is also evaluated
-//! far out along each axis of the Gaussian. Where it stops being the smooth continuation of its middle
-//! part, the carried posterior knows nothing, and a posterior that goes there gets a warning.
+//! far out along each axis of the Gaussian. Where it stops being the smooth continuation of its
+//! middle part, the carried posterior knows nothing, and a posterior that goes there gets a
+//! warning.
 
 use ndarray::{Array1, Array2, ArrayView1};
 use serde::{Deserialize, Serialize};
@@ -18,8 +19,8 @@ use crate::{Result, Warning};
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SmoothRegions(pub(crate) Vec<SmoothRegion>);
 
-/// The convex hull of one point on each half-axis of a Gaussian. A log-concave batch that is flat at
-/// those points is flat in their hull, whichever way its edge lies.
+/// The convex hull of one point on each half-axis of a Gaussian. A log-concave batch that is flat
+/// at those points is flat in their hull, whichever way its edge lies.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct SmoothRegion {
     pub(crate) gaussian: Gaussian,
@@ -126,10 +127,8 @@ impl SmoothRegions {
     fn worst(&self, posterior: &Gaussian) -> Option<(f64, &Gaussian)> {
         let share =
             |region: &SmoothRegion| normal_cdf(-region.nearest_face(posterior).distance).min(1.0);
-        self.0
-            .iter()
-            .map(|region| (share(region), &region.gaussian))
-            .max_by(|a, b| a.0.total_cmp(&b.0))
+        let shares = self.0.iter().map(|region| (share(region), &region.gaussian));
+        shares.max_by(|a, b| a.0.total_cmp(&b.0))
     }
 
     /// The share of `posterior` that lies outside. Nothing is known there, so it is also the KS

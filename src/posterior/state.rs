@@ -67,11 +67,7 @@ impl State {
     }
 
     pub(crate) fn snapshot(&self) -> State<Snapshot> {
-        let Self { history, posterior, refined } = self;
-        State {
-            history: history.clone(),
-            posterior: posterior.snapshot(),
-            refined: refined.clone(),
-        }
+        let Self { history, posterior, refined } = self.clone();
+        State { history, posterior: posterior.snapshot(), refined }
     }
 }

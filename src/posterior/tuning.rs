@@ -40,8 +40,8 @@ pub(super) const RAY_STOPS: usize = 64;
 
 // Smooth regions.
 
-/// The distances, in sds, at which a batch is evaluated on either side. The first [`INNER_RADII`] give
-/// its middle part. The others spread out fast, since a posterior seldom goes that far.
+/// The distances, in sds, at which a batch is evaluated on either side. The first [`INNER_RADII`]
+/// give its middle part. The others spread out fast, since a posterior seldom goes that far.
 pub(super) const RADII: [f64; 9] = [1.0, 2.0, 3.0, 4.5, 8.0, 16.0, 64.0, 512.0, 16_384.0];
 pub(super) const INNER_RADII: usize = 3;
 /// What a quartic misses of a smooth function grows with the 5th or 6th power of the distance. This

@@ -34,21 +34,13 @@ impl Independent {
 
 impl Prior for Independent {
     fn log_density(&self, theta: &[f64]) -> f64 {
-        let parts = self.parts.iter();
-        parts
-            .map(|(at, prior)| {
-                theta.get(at.clone()).map_or(f64::NAN, |part| prior.log_density(part))
-            })
-            .sum()
+        let parts = self.parts.iter().map(|(at, prior)| (theta.get(at.clone()), prior));
+        parts.map(|(part, prior)| part.map_or(f64::NAN, |part| prior.log_density(part))).sum()
     }
 
     fn gradient(&self, theta: &[f64], gradient: &mut [f64]) -> Option<f64> {
-        let parts = self.parts.iter();
-        parts
-            .map(|(at, prior)| {
-                prior.gradient(theta.get(at.clone())?, gradient.get_mut(at.clone())?)
-            })
-            .sum()
+        let parts = self.parts.iter().map(|(at, prior)| (at.clone(), theta.get(at.clone()), prior));
+        parts.map(|(at, part, prior)| prior.gradient(part?, gradient.get_mut(at)?)).sum()
     }
 
     fn check(&self, parameters: &Parameters) -> Result<()> {

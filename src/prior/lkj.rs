@@ -6,7 +6,7 @@ use super::Prior;
 use crate::error::positive;
 use crate::math::linalg::invert_lower;
 use crate::parameters::{Support, correlation};
-use crate::{Error, Parameters, Result};
+use crate::{Parameters, Result};
 
 /// The LKJ distribution, for one [correlation matrix](Parameters::correlations) `R`: the density
 /// of its correlations is proportional to `det(R)^(shape - 1)` (Lewandowski, Kurowicka and Joe,
@@ -66,14 +66,8 @@ impl Prior for Lkj {
 
     fn check(&self, parameters: &Parameters) -> Result<()> {
         let matrix = Support::Correlation(parameters.len());
-        match parameters.groups().find(|(_, support)| *support != matrix) {
-            None => Ok(()),
-            Some((first, support)) => Err(Error::invalid_argument(
-                format!("the support of {}", parameters.names()[first]),
-                support,
-                "the one correlation matrix that its LKJ prior covers",
-            )),
-        }
+        let requirement = "the one correlation matrix that its LKJ prior covers";
+        parameters.require_supports(&|support| support == matrix, &requirement)
     }
 
     fn log_mass(&self, _: &Parameters) -> Option<f64> {

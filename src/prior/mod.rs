@@ -28,10 +28,10 @@ pub use univariate::{Beta, Flat, Gamma, InverseGamma, LogNormal, Normal, Student
 
 use crate::{Error, Parameters, Result};
 
-/// A prior density on the parameters' own scale. Any `Fn(&[f64]) -> f64` is one.
+/// A prior density on the declared scale. Any `Fn(&[f64]) -> f64` is one.
 ///
-/// Only the first stage and [`refine`](crate::RecursiveSampler::refine) use it. It may be improper
-/// if the first batch makes the posterior proper.
+/// It may be improper if the data make the posterior proper: with kept rows by the time of the
+/// draws, and otherwise in the first batch.
 ///
 /// ```
 /// use spprb::Prior;

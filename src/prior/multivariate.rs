@@ -84,11 +84,8 @@ impl Dirichlet {
         let checked = concentrations.into_iter().map(|alpha| positive("a concentration", alpha));
         let alphas: Vec<f64> = checked.collect::<Result<_>>()?;
         if alphas.len() < 2 {
-            return Err(Error::invalid_argument(
-                "the number of concentrations",
-                alphas.len(),
-                "at least 2",
-            ));
+            let name = "the number of concentrations";
+            return Err(Error::invalid_argument(name, alphas.len(), "at least 2"));
         }
         let constant =
             lgamma(alphas.iter().sum()) - alphas.iter().copied().map(lgamma).sum::<f64>();
@@ -111,13 +108,7 @@ impl Prior for Dirichlet {
     fn check(&self, parameters: &Parameters) -> Result<()> {
         check_count(self.powers.len(), parameters)?;
         let simplex = Support::Simplex(self.powers.len());
-        match parameters.groups().find(|(_, support)| *support != simplex) {
-            None => Ok(()),
-            Some((first, support)) => {
-                let name = format!("the support of {}", parameters.names()[first]);
-                Err(Error::invalid_argument(name, support, simplex))
-            }
-        }
+        parameters.require_supports(&|support| support == simplex, &simplex)
     }
 
     fn log_mass(&self, _: &Parameters) -> Option<f64> {

@@ -6,7 +6,7 @@ use super::{Prior, finite};
 use crate::error::positive;
 use crate::math::scalar::{HALF_LN_TAU, normal_cdf};
 use crate::parameters::Support;
-use crate::{Error, Parameters, Result};
+use crate::{Parameters, Result};
 
 const REAL_LINE: (f64, f64) = (f64::NEG_INFINITY, f64::INFINITY);
 const POSITIVE: (f64, f64) = (0.0, f64::INFINITY);
@@ -36,16 +36,9 @@ trait Univariate {
     }
 }
 
-fn check_domain(domain: (f64, f64), parameters: &Parameters) -> Result<()> {
-    for (first, support) in parameters.groups() {
-        let (lower, upper) = support.bounds();
-        if lower < domain.0 || upper > domain.1 {
-            let name = format!("the support of {}", parameters.names()[first]);
-            let requirement = format!("inside its prior's ({}, {})", domain.0, domain.1);
-            return Err(Error::invalid_argument(name, support, requirement));
-        }
-    }
-    Ok(())
+fn check_domain((lower, upper): (f64, f64), parameters: &Parameters) -> Result<()> {
+    let is_inside = |support: Support| !(support.bounds().0 < lower || support.bounds().1 > upper);
+    parameters.require_supports(&is_inside, &format_args!("inside its prior's ({lower}, {upper})"))
 }
 
 // A blanket implementation would collide with the one for closures.

@@ -73,9 +73,9 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
         self
     }
 
-    /// Lets another thread stop this sampler's work. Each call that computes and can fail then returns
-    /// [`Error::Cancelled`](crate::Error::Cancelled), and leaves the sampler as it was. Calls that
-    /// cannot fail, such as [`warnings`](RecursiveSampler::warnings), run to their end.
+    /// Lets another thread stop this sampler's work. Each call that computes and can fail then
+    /// returns [`Error::Cancelled`](crate::Error::Cancelled), and leaves the sampler as it was.
+    /// Calls that cannot fail, such as [`warnings`](RecursiveSampler::warnings), run to their end.
     ///
     /// In a [`ProcessGroup`](crate::ProcessGroup), one process's switch stops a stage on all.
     pub fn cancellation(mut self, cancellation: Cancellation) -> Self {

@@ -86,7 +86,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// up to the batch; its gradient is wrong; or as [`RecursiveSampler::update`].
     pub fn start(self, batch: &L::Batch) -> Result<RecursiveSampler<L, P, B>> {
         let setup = self.builder.setup(self.method()?)?;
-        let stream = Stream::new(self.room.unwrap_or(Room::DEFAULT));
+        let stream = Stream::new(self.room.unwrap_or_default());
         let history = History { stage: 0, ..self.builder.history() };
         let state = State::keeping(history, KeptRows::new(self.prior, stream));
         let mut sampler = self.builder.finish(setup, state, None);
@@ -231,9 +231,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         let KeptRowsBuilder { builder, prior, .. } = settings;
         let posterior =
             setup.with_context(&builder.model, &self.proposal, &history, |context| {
-                context
-                    .watch
-                    .guard(|| kept.remodelled(old, context, prior, old_from_new, map_record))
+                kept.remodelled(old, context, prior, old_from_new, map_record)
             })?;
         Ok(builder.finish(setup, State::keeping(history, posterior), self.report.clone()))
     }

@@ -60,7 +60,8 @@ pub(super) fn in_step<R: Serialize + DeserializeOwned>(
             Ok((method.restore(parameters, state)?, report))
         }
         Err(message) => {
-            // An error from the data was raised on all processes together, and has its type here too.
+            // An error from the data was raised on all processes together, and has its type here
+            // too.
             let typed = shared.last_error.take().filter(|error| error.to_string() == message);
             Err(typed.unwrap_or(Error::OnRank { rank: 0, message }))
         }

@@ -127,13 +127,10 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         T: Borrow<L::Batch>,
     {
         let (state, report) = self.with_context(|context| {
+            let watch = context.watch_if_alone();
             stages::refine(context, &self.setup.method, &self.state, prior, &mut |visit| {
                 for batch in open()? {
-                    if !visit(&OneBatch::new(
-                        &self.model,
-                        batch?.borrow(),
-                        context.watch_if_alone(),
-                    )?)? {
+                    if !visit(&OneBatch::new(&self.model, batch?.borrow(), watch)?)? {
                         return Ok(false);
                     }
                 }

@@ -144,11 +144,8 @@ impl Curvature {
         for (index, edges) in recording.edges.iter().enumerate() {
             let mut tangent = self.tangents[index];
             for &(input, partial) in edges {
-                add_times(
-                    &mut tangent,
-                    partial,
-                    &tangent_of(input, variables, strip, &self.tangents),
-                );
+                let of_input = tangent_of(input, variables, strip, &self.tangents);
+                add_times(&mut tangent, partial, &of_input);
             }
             self.tangents[index] = tangent;
         }

@@ -1,6 +1,6 @@
 //! Numbers that carry their derivatives: forward duals for a few inputs, a reverse tape for many.
 //!
-//! A function states its own value and derivatives once, on `f64`, and each [`Number`] applies the
+//! A function states its value and derivatives once, on `f64`, and each [`Number`] applies the
 //! chain rule in its own way.
 
 mod curvature;

@@ -55,10 +55,9 @@ impl Products {
             };
             for (term, &coefficient) in inner.iter().enumerate() {
                 sum[term] += coefficient * change.shift[variable];
-                self.of(term)
-                    .iter()
-                    .zip(factors)
-                    .for_each(|(&place, factor)| sum[place] += coefficient * factor);
+                for (&place, factor) in self.of(term).iter().zip(factors) {
+                    sum[place] += coefficient * factor;
+                }
             }
         }
         sum
@@ -71,15 +70,8 @@ impl Polynomial {
         if self.degree == 2 {
             return Self::from(&self.quadratic_terms().substitute(change));
         }
-        Self::new(
-            self.dimension,
-            Products::new(self.dimension, self.degree).expand(
-                &self.coefficients,
-                0,
-                self.degree,
-                change,
-            ),
-        )
+        let products = Products::new(self.dimension, self.degree);
+        Self::new(self.dimension, products.expand(&self.coefficients, 0, self.degree, change))
     }
 
     /// The form of exactly `degree` with this gradient, which has a column for each variable and a
@@ -90,11 +82,9 @@ impl Polynomial {
         let (products, mut coefficients) =
             (Products::new(dimension, degree), vec![0.0; term_count(dimension, degree)]);
         for (monomial, slopes) in (term_count(dimension, degree - 2)..).zip(gradient.rows()) {
-            products
-                .of(monomial)
-                .iter()
-                .zip(slopes)
-                .for_each(|(&place, slope)| coefficients[place] += slope / degree as f64);
+            for (&place, slope) in products.of(monomial).iter().zip(slopes) {
+                coefficients[place] += slope / degree as f64;
+            }
         }
         Self::new(dimension, coefficients)
     }

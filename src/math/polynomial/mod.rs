@@ -114,11 +114,8 @@ impl From<&Quadratic> for Polynomial {
         let (size, hessian) = (quadratic.slope.len(), &quadratic.hessian);
         let mut coefficients = vec![quadratic.constant];
         coefficients.extend(&quadratic.slope);
-        coefficients.extend(
-            upper_triangle(size).map(|(i, j)| {
-                (hessian[[i, j]] + hessian[[j, i]]) * if i == j { 0.25 } else { 0.5 }
-            }),
-        );
+        let term = |(i, j)| (hessian[[i, j]] + hessian[[j, i]]) * if i == j { 0.25 } else { 0.5 };
+        coefficients.extend(upper_triangle(size).map(term));
         Self::new(size, coefficients)
     }
 }

@@ -58,11 +58,8 @@ impl<M: UnitModel> UnitSum<M> {
             return f64::NAN;
         }
         sum_pieces(batch.len(), is_threaded, gradient, &|piece, gradient| {
-            add_gradient(
-                &Weighted(&self.model, UnitList::Decoded(&batch[piece]), &[]),
-                theta,
-                gradient,
-            )
+            let units = UnitList::Decoded(&batch[piece]);
+            add_gradient(&Weighted(&self.model, units, &[]), theta, gradient)
         })
     }
 }

@@ -50,7 +50,7 @@ impl SpeciesModel {
     }
 
     /// One row for each point and species.
-    fn surfaces(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
+    pub(super) fn surfaces(&self, points: ArrayView2<'_, f64>) -> Array2<f64> {
         let mut surfaces = Array2::zeros((points.nrows() * self.species, self.basis.size()));
         let all = rows(&points).flat_map(|theta| (0..self.species).map(|k| self.surface(theta, k)));
         rows_mut(&mut surfaces).zip(all).for_each(|(out, surface)| out.copy_from_slice(surface));
@@ -85,10 +85,8 @@ impl SpeciesModel {
             let (projected, squares) = self.project(&surfaces, site);
             let (terms, observed) = (&site.terms, site.species);
             let cases = rows(&points).zip(rows(&squares));
-            let shares = Shares::new(
-                self,
-                cases.map(|(theta, squares)| Case { theta, terms, observed, squares }),
-            );
+            let cases = cases.map(|(theta, squares)| Case { theta, terms, observed, squares });
+            let shares = Shares::new(self, cases);
             let mut outs = rows_mut(&mut gradients);
             for (point, (theta, squares)) in rows(&points).zip(rows(&squares)).enumerate() {
                 values[point] += shares.value(point) + site.count as f64 * normalizers[point];

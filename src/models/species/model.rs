@@ -39,11 +39,8 @@ impl SpeciesModel {
         let count = species.saturating_mul(terms.saturating_add(basis.size())) - covariates;
         if terms > Parameters::MAX || count > Parameters::MAX {
             let requirement = format!("at most {}", Parameters::MAX);
-            return Err(Error::invalid_argument(
-                "the number of parameters",
-                count.max(terms),
-                requirement,
-            ));
+            let name = "the number of parameters";
+            return Err(Error::invalid_argument(name, count.max(terms), requirement));
         }
         Ok(Self { species, terms, basis })
     }

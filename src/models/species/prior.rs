@@ -36,9 +36,7 @@ impl SpeciesPrior {
         let mut theta = normals(model.beta_count(), BETA_SD);
         let shared = normals(model.basis.size(), CORRELATION.sqrt());
         let specific = normals(model.species * shared.len(), (1.0 - CORRELATION).sqrt());
-        theta.extend(
-            specific.iter().zip(shared.iter().cycle()).map(|(specific, shared)| specific + shared),
-        );
+        theta.extend(specific.iter().zip(shared.iter().cycle()).map(|(a, b)| a + b));
         let waits: [f64; 2] = std::array::from_fn(|_| generator.sample(rand_distr::Exp1));
         theta.push(NOISE_SCALE / (waits[0] + waits[1]));
         theta

@@ -4,10 +4,11 @@
 //! r'r, G'r, and the entries of G'G, on or above the diagonal, whose splines overlap. A surface's
 //! residual sum of squares is linear in those statistics, so sums over sites are matrix products.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut2, Axis};
 
 use super::shares::{Case, Shares, log_normalizer};
 use super::{Site, SpeciesModel};
+use crate::likelihood::value_rows;
 use crate::math::linalg::{product, rows, rows_mut};
 use crate::math::simd::{add_scaled, dot};
 use crate::{Gradients, UnitLikelihood, UnitSlice, Units};
@@ -16,7 +17,7 @@ const COUNT: usize = 0;
 const SPECIES: usize = 1;
 const TERMS: usize = 2;
 
-/// A site whose likeliest species leaves less than this to the others counts as known, which spares work.
+/// A site whose likeliest species leaves less than this to the others counts as known.
 const CERTAIN: f64 = 1e-12;
 
 /// Some sites, and each species' surface at some points.
@@ -39,20 +40,16 @@ impl<'a> SiteResiduals<'a> {
         let statistics = 1 + size + overlaps.len();
         let records = units.as_matrix(TERMS + model.terms + statistics)?;
         (points.ncols() == model.width()).then_some(())?;
-        let mut factors = Array2::ones((points.nrows() * model.species, statistics));
-        let points = points.as_standard_layout();
-        let surfaces =
-            rows(&points).flat_map(|theta| (0..model.species).map(|k| model.surface(theta, k)));
-        for (factors, surface) in rows_mut(&mut factors).zip(surfaces) {
-            let products = overlaps
-                .iter()
-                .map(|&(i, j)| surface[i] * surface[j] * if i == j { 1.0 } else { 2.0 });
-            let all = surface.iter().map(|height| -2.0 * height).chain(products);
-            factors[1..].iter_mut().zip(all).for_each(|(out, factor)| *out = factor);
-        }
         // Zeros for the leading entries spare a copy of the records.
-        let mut padded = Array2::zeros((factors.nrows(), records.ncols()));
-        padded.slice_mut(s![.., TERMS + model.terms..]).assign(&factors);
+        let mut padded = Array2::zeros((points.nrows() * model.species, records.ncols()));
+        let surfaces = model.surfaces(points.as_standard_layout().view());
+        for (padded, surface) in rows_mut(&mut padded).zip(rows(&surfaces)) {
+            let pair =
+                |&(i, j): &(usize, usize)| surface[i] * surface[j] * if i == j { 1.0 } else { 2.0 };
+            let linear = surface.iter().map(|height| -2.0 * height);
+            let factors = [1.0].into_iter().chain(linear).chain(overlaps.iter().map(pair));
+            padded[TERMS + model.terms..].iter_mut().zip(factors).for_each(|(out, x)| *out = x);
+        }
         let squares = product(records, padded.t())
             .mapv_into(|squares| if squares < 0.0 { 0.0 } else { squares });
         Some(Self { model, records, overlaps, squares })
@@ -127,11 +124,8 @@ impl<'a> SiteResiduals<'a> {
         for (theta, out) in rows(&points).zip(rows_mut(&mut gradients)) {
             let blocks = out[model.beta_count()..last].chunks_mut(model.basis.size());
             for (k, (block, total)) in blocks.zip(&mut total_rows).enumerate() {
-                add_scaled(
-                    block,
-                    1.0 / theta[last],
-                    &self.residual_products(total, model.surface(theta, k)),
-                );
+                let products = self.residual_products(total, model.surface(theta, k));
+                add_scaled(block, 1.0 / theta[last], &products);
             }
         }
         ((values, gradients), totals)
@@ -166,11 +160,8 @@ impl<'a> SiteResiduals<'a> {
                 score[k * model.terms..][..model.terms].copy_from_slice(self.terms(site));
             }
             let products = self.residual_products(self.record(site), model.surface(theta, k));
-            add_scaled(
-                &mut score[model.beta_count() + k * size..][..size],
-                1.0 / variance,
-                &products,
-            );
+            let of_surface = &mut score[model.beta_count() + k * size..][..size];
+            add_scaled(of_surface, 1.0 / variance, &products);
             score[theta.len() - 1] = 0.5 * self.squares[[site, k]] / (variance * variance);
         }
         let after = ArrayView1::from(after);
@@ -205,13 +196,11 @@ impl UnitLikelihood for SpeciesModel {
     }
 
     fn unit_values(&self, points: ArrayView2<'_, f64>, units: UnitSlice<'_>) -> Array2<f64> {
-        let mut values = Array2::from_elem((points.nrows(), units.len()), f64::NAN);
-        let Some(sites) = SiteResiduals::new(self, points, units) else { return values };
-        let points = points.as_standard_layout();
-        for (point, (theta, values)) in rows(&points).zip(rows_mut(&mut values)).enumerate() {
-            values.copy_from_slice(&sites.at(point, theta).0);
-        }
-        values
+        let (sites, mut point) = (SiteResiduals::new(self, points, units), 0);
+        value_rows(points, units.len(), &mut |theta, values| {
+            sites.iter().for_each(|sites| values.copy_from_slice(&sites.at(point, theta).0));
+            point += 1;
+        })
     }
 
     fn weighted_gradients(

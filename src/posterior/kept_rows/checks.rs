@@ -20,7 +20,7 @@ pub(super) fn check_propriety(objective: Objective<'_>, gaussian: &Gaussian) -> 
     let Objective { model, .. } = objective;
 
     let flat_at = |density: &Density<'_>, points: &Array2<f64>| {
-        let floor = density.probe(gaussian.mean.view().insert_axis(Axis(0)))?[0] - MIN_DROP;
+        let floor = density.probe_at(&gaussian.mean)? - MIN_DROP;
         let values = density.probe(points.view())?;
         Result::<_>::Ok(Vec::from_iter((0..values.len()).filter(|&index| values[index] > floor)))
     };
@@ -39,8 +39,7 @@ pub(super) fn check_propriety(objective: Objective<'_>, gaussian: &Gaussian) -> 
     let endless = flat_at(&objective.density(), &gather(&both_ways(gaussian, &ridges), &open))?;
     let is_endless =
         |index: usize| endless.iter().any(|&n| open[n] % gaussian.dimension() == index);
-    let parameters = model.parameters.coordinates_where(&is_endless);
-    if parameters.is_empty() { Ok(()) } else { Err(Error::ImproperPosterior { parameters }) }
+    model.parameters.refuse_improper(&is_endless)
 }
 
 /// Names the parameters that the data bear on, but cannot tell apart.
@@ -107,10 +106,6 @@ pub(super) fn check_model(
     }
     match is_wrong.iter().position(|&is_wrong| is_wrong) {
         None => Ok(()),
-        Some(index) => Err(Error::WrongGradient {
-            parameter: model.parameters.coordinate_names().swap_remove(index),
-            given: given[[0, index]],
-            expected: expected[index],
-        }),
+        Some(at) => Err(model.parameters.wrong_gradient(at, given[[0, at]], expected[at])),
     }
 }

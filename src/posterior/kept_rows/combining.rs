@@ -11,6 +11,7 @@ use super::quadratics::Quadratics;
 use super::sample::Sample;
 use super::stream::{Running, Stream};
 use super::tuning::{REPLICATES, ROUGH_DECREMENT};
+use crate::drawing::Target;
 use crate::math::factor::cholesky;
 use crate::math::linalg::{product, solve_lower, solve_upper};
 use crate::math::quadratic::Quadratic;
@@ -43,7 +44,6 @@ impl Stream {
         &self,
         other: &Self,
         model: Model<'_>,
-        seed: u64,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
         let mut merged = self.clone();
@@ -65,12 +65,13 @@ impl Stream {
             merged.running = Some(running.clone());
         } else {
             let objective = model.of(&merged.estimator);
+            let density = objective.density();
             let centres =
                 Vec::from_iter(runnings.iter().map(|running| &running.local.gaussian.mean));
             let midpoint = (centres[0] + centres[centres.len() - 1]) / 2.0;
             let starts = Vec::from_iter(centres.into_iter().chain([&midpoint]));
             let values =
-                starts.iter().map(|start| objective.value(start)).collect::<Result<Vec<_>>>()?;
+                starts.iter().map(|start| density.probe_at(start)).collect::<Result<Vec<_>>>()?;
             let starts =
                 Vec::from_iter(descending_order(&values).iter().map(|&k| starts[k].clone()));
             let scales = first.gaussian().conditional_sds();
@@ -81,7 +82,7 @@ impl Stream {
         }
         merged.error = merged.error.max(other.error);
         if !merged.is_condensed && merged.room.taken_by(&merged.estimator.sample) > 1.0 {
-            merged.make_room(model, seed, warnings)?;
+            merged.make_room(model, warnings)?;
         }
         Ok(merged)
     }

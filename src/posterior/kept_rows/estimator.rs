@@ -33,6 +33,7 @@ pub(crate) struct Model<'a> {
     pub(super) units: &'a dyn UnitTerms,
     pub(super) prior: &'a dyn Prior,
     pub(super) stage: u64,
+    pub(super) seed: u64,
     pub(super) watch: &'a Watch,
 }
 
@@ -121,11 +122,6 @@ impl<'a> Model<'a> {
 impl Objective<'_> {
     pub(super) fn density(&self) -> Density<'_> {
         self.model.posterior(self)
-    }
-
-    /// The log-posterior at one unconstrained point; minus infinity for any fault.
-    pub(super) fn value(&self, point: &Array1<f64>) -> Result<f64> {
-        Ok(self.density().probe(point.view().insert_axis(Axis(0)))?[0])
     }
 
     pub(super) fn expand(&self, local: LocalCoordinates) -> Result<Expansion> {

@@ -37,10 +37,8 @@ fn covariance_factor(precision: ArrayView2<'_, f64>, floor: f64) -> Option<Array
 impl Laplace {
     /// `None` if the quadratic is not finite.
     pub(super) fn of(form: &Quadratic) -> Option<Self> {
-        let scales = form
-            .hessian
-            .diag()
-            .mapv(|entry| if entry == 0.0 { 1.0 } else { entry.abs().sqrt().recip() });
+        let scale = |entry: f64| if entry == 0.0 { 1.0 } else { entry.abs().sqrt().recip() };
+        let scales = form.hessian.diag().mapv(scale);
         let by_row = scales.view().insert_axis(Axis(1));
         let mut precision = &form.hessian * &scales * by_row * -1.0;
         let (mut is_definite, mut off_saddle) = (true, None);
@@ -62,14 +60,9 @@ impl Laplace {
         let whitened = apply(factor.t(), form.slope.view());
         let (decrement, mean) = (whitened.dot(&whitened), apply(factor.view(), whitened.view()));
         let (normal, peak) = (Gaussian { mean, factor }, form.constant + decrement / 2.0);
-        (normal.is_valid() && peak.is_finite()).then_some(Self {
-            normal,
-            decrement,
-            longest_step: whitened.fold(0.0, |longest, step| step.abs().max(longest)),
-            is_definite,
-            off_saddle,
-            peak,
-        })
+        let longest_step = whitened.fold(0.0, |longest, step| step.abs().max(longest));
+        let is_finite = normal.is_valid() && peak.is_finite();
+        is_finite.then_some(Self { normal, decrement, longest_step, is_definite, off_saddle, peak })
     }
 
     /// The log of the density's integral, given the Gaussian that the quadratic is in.

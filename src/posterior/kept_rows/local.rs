@@ -18,8 +18,8 @@ pub(crate) struct LocalCoordinates {
     pub(super) declared: Gaussian,
     /// `y` in terms of `z`, to first order.
     jacobian: Array2<f64>,
-    /// Whether the Gaussian follows a ridge so narrow that a Hessian on the declared scale loses it in
-    /// rounding. Differences along its axes do not.
+    /// Whether the Gaussian follows a ridge so narrow that a Hessian on the declared scale loses it
+    /// in rounding. Differences along its axes do not.
     pub(crate) follows_ridge: bool,
 }
 
@@ -87,12 +87,8 @@ impl LocalCoordinates {
             }
         }
         let jacobian = solve_lower(factor.view(), slopes.view());
-        Self {
-            gaussian,
-            declared: Gaussian { mean: theta.into(), factor },
-            jacobian,
-            follows_ridge,
-        }
+        let declared = Gaussian { mean: theta.into(), factor };
+        Self { gaussian, declared, jacobian, follows_ridge }
     }
 
     /// A quadratic in `y` as one in `z`, but for the curvature of the map between them.

@@ -51,6 +51,7 @@ use self::tuning::{FINE_DECREMENT, MAX_PASSES, NEGLIGIBLE_ERROR, WARNING_ERROR};
 use super::data::DataTerm;
 use super::density::Density;
 use super::report::StageReport;
+use super::state::History;
 use super::{Assessment, Context, Drawn, Posterior, Refinement, Snapshot, Step, cached};
 use crate::drawing::Gaussian;
 use crate::math::scalar::normal_cdf;
@@ -119,7 +120,8 @@ impl KeptRows {
     fn model<'a>(&'a self, context: &Context<'a>) -> Result<Model<'a>> {
         let Context { parameters, units, history, watch, .. } = *context;
         let units = units.ok_or_else(no_units)?;
-        Ok(Model { parameters, units, prior: self.prior.get(), stage: history.stage, watch })
+        let History { stage, seed, .. } = *history;
+        Ok(Model { parameters, units, prior: self.prior.get(), stage, seed, watch })
     }
 
     /// The units of the user's data that are held.
@@ -204,8 +206,7 @@ impl KeptRows {
     ) -> Result<(Self, Vec<Warning>)> {
         self.check_prior(context.parameters, other.prior.get())?;
         let (model, mut warnings) = (self.model(context)?, Vec::new());
-        let stream =
-            self.stream.merged(&other.stream, model, context.history.seed, &mut warnings)?;
+        let stream = self.stream.merged(&other.stream, model, &mut warnings)?;
         Ok((self.with(stream), warnings))
     }
 
@@ -225,7 +226,8 @@ impl KeptRows {
         map_record: &dyn Fn(&[f64], &mut Vec<f64>),
     ) -> Result<Self> {
         let model = Model { prior: prior.get(), ..self.model(context)? };
-        let stream = self.stream.remodelled(old, model, old_from_new, map_record)?;
+        let stream =
+            model.watch.guard(|| self.stream.remodelled(old, model, old_from_new, map_record))?;
         Ok(Self::new(prior, stream))
     }
 
@@ -233,9 +235,9 @@ impl KeptRows {
     fn after_pass(&self, context: &Context<'_>, data: &dyn DataTerm, pass: usize) -> Result<Self> {
         let model = self.model(context)?;
         let mut stream = self.stream.for_further_pass(model)?;
-        let seed = context.history.seed;
+
         data.each_units(&mut |units| {
-            stream.take(model, units.as_slice(), seed, &mut Vec::new()).map(drop)
+            stream.take(model, units.as_slice(), &mut Vec::new()).map(drop)
         })?;
         if self.stream.is_digest_valid && stream.digest != self.stream.digest {
             return Err(Error::DataChanged { pass, difference: "some value differs".to_owned() });
@@ -243,7 +245,7 @@ impl KeptRows {
         stream.recentre(model)?;
         if let Some(running) = &stream.running {
             let gaussian = running.gaussian();
-            let points = reduction::check_points(&gaussian, &mut stream.generator(seed, 2));
+            let points = reduction::check_points(&gaussian, &mut stream.generator(model.seed, 2));
             stream.error = stream.estimator.measured_error(model, &gaussian, points.view())?;
         }
         Ok(self.with(stream))
@@ -263,7 +265,7 @@ impl Posterior for KeptRows {
             if units.is_empty() {
                 return Ok(());
             }
-            log_mass = stream.take(model, units.as_slice(), context.history.seed, &mut warnings)?;
+            log_mass = stream.take(model, units.as_slice(), &mut warnings)?;
             // With fewer units the mode may be degenerate, as with a sigma of 0.
             let enough = 2 * model.parameters.len() as u64;
             match &stream.running {
@@ -304,11 +306,8 @@ impl Posterior for KeptRows {
         }
         let mut history = context.history.clone();
         let outcome = refined.outcome(context)?;
-        let other_modes = outcome
-            .warnings
-            .iter()
-            .filter(|warning| matches!(warning, Warning::SeveralModes { .. }));
-        add_new_kinds(&mut history.warnings, other_modes.cloned());
+        let is_lasting = |warning: &&Warning| matches!(warning, Warning::SeveralModes { .. });
+        add_new_kinds(&mut history.warnings, outcome.warnings.iter().filter(is_lasting).cloned());
         let pareto_k = outcome.pareto_k;
         Ok(Refinement { posterior: Arc::new(refined), history, refined: None, pareto_k })
     }

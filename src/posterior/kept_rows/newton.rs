@@ -78,7 +78,7 @@ impl<'a> ModeSearch<'a> {
                 return Ok(optimum);
             }
         }
-        Err(density.fault(first.view(), self.objective.value(first)?))
+        Err(density.fault(first.view(), density.probe_at(first)?))
     }
 
     /// Climbs from `start`; `None` if the density or its derivatives are not finite there.
@@ -168,8 +168,8 @@ impl<'a> ModeSearch<'a> {
         let longest = step.iter().zip(logarithms).filter(|pair| pair.1).map(|pair| pair.0.abs());
         let limit = MAX_LOG_STEP / longest.fold(0.0, f64::max);
         let at = |length: f64| &step * length + &local.gaussian.mean;
-        let gain =
-            |length: f64| Result::<_>::Ok(self.objective.value(&at(length))? - total.constant);
+        let density = self.objective.density();
+        let gain = |length: f64| density.probe_at(&at(length)).map(|value| value - total.constant);
         // Gains within rounding would keep the search going for ever.
         let rounding = 8.0 * f64::EPSILON * total.constant.abs();
         let mut length = limit.min(1.0);

@@ -75,7 +75,8 @@ pub(super) fn reduced(
     }
     let (local, points) = (&optimum.expansion.local, check_points(&gaussian, generator));
     let (wanted, weights) = (gradients(full, points.view())?, sample.weights());
-    let (scores, scored_size) = (scores(model, sample, &gaussian, size, generator)?, size as f64);
+    let scores = scores(model, sample, &Sample::default(), &gaussian, size, generator)?;
+    let scored_size = size as f64;
     let with = |sample: &Sample, rest: Quadratic| Estimator {
         sample: sample.clone(),
         quadratics: Some(Arc::new(Quadratics::from_local(local, vec![rest]))),

@@ -22,9 +22,13 @@ pub(crate) struct Room {
     pub(crate) values: usize,
 }
 
-impl Room {
-    pub(crate) const DEFAULT: Self = Self { units: DEFAULT_ROOM, values: DEFAULT_ROOM_VALUES };
+impl Default for Room {
+    fn default() -> Self {
+        Self { units: DEFAULT_ROOM, values: DEFAULT_ROOM_VALUES }
+    }
+}
 
+impl Room {
     /// The share of the room that `sample` takes.
     pub(super) fn taken_by(self, sample: &Sample) -> f64 {
         self.share(sample.len(), sample.values())
@@ -60,7 +64,6 @@ impl Stream {
     pub(super) fn make_room(
         &mut self,
         model: Model<'_>,
-        seed: u64,
         warnings: &mut Vec<Warning>,
     ) -> Result<()> {
         let few_enough = |units, values| self.room.share(units, values) <= FULL_AFTER_POOLING;
@@ -68,7 +71,7 @@ impl Stream {
             self.estimator.sample = pooled;
             return Ok(());
         }
-        let mut generator = self.generator(seed, 0);
+        let mut generator = self.generator(model.seed, 0);
         let mut spread = self.spread_if_centre_holds();
         if spread.is_none() {
             let search = ModeSearch::new(model.of(&self.estimator), ROUGH_DECREMENT);
@@ -84,10 +87,10 @@ impl Stream {
         self.thin(model, spread, Estimator::thinned, &mut generator)
     }
 
-    /// Thins the newest units before the room is full, if waiting would bring no better centre. That
-    /// is faster: they are still in the cache, and the older ones need not be read.
-    pub(super) fn thin_early(&mut self, model: Model<'_>, seed: u64) -> Result<()> {
-        let generator = &mut self.generator(seed, 0);
+    /// Thins the newest units before the room is full, if waiting would bring no better centre.
+    /// That is faster: they are still in the cache, and the older ones need not be read.
+    pub(super) fn thin_early(&mut self, model: Model<'_>) -> Result<()> {
+        let generator = &mut self.generator(model.seed, 0);
         self.thin(model, self.spread_if_centre_holds(), Estimator::newest_thinned, generator)
     }
 

@@ -116,18 +116,10 @@ fn shapes(
 /// - its curvature, or leverage, which bounds the error as the posterior drifts;
 /// - its curvature over a long distance, for an outlier that would matter after a large move;
 /// - a constant, so that every unit has a chance.
+///
+/// They are for the units of `scored`. `target` counts the `others` too, which a subsample stands
+/// for.
 pub(super) fn scores(
-    model: Model<'_>,
-    sample: &Sample,
-    gaussian: &Gaussian,
-    target: usize,
-    generator: &mut Generator,
-) -> Result<Vec<f64>> {
-    scores_beside(model, sample, &Sample::default(), gaussian, target, generator)
-}
-
-/// The [`scores`] of `scored` when `target` counts the `others` too, which a subsample stands for.
-pub(super) fn scores_beside(
     model: Model<'_>,
     scored: &Sample,
     others: &Sample,

@@ -18,7 +18,7 @@ use crate::math::quadratic::Quadratic;
 use crate::{Generator, Result, UnitSlice, Warning};
 
 /// Everything that kept rows carry from batch to batch.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub(crate) struct Stream {
     pub(crate) estimator: Estimator,
     pub(crate) room: Room,
@@ -58,17 +58,7 @@ impl Running {
 
 impl Stream {
     pub(crate) fn new(room: Room) -> Self {
-        Self {
-            estimator: Estimator::default(),
-            room,
-            running: None,
-            taken: 0,
-            digest: 0,
-            is_digest_valid: true,
-            is_condensed: false,
-            thinnings: 0,
-            error: 0.0,
-        }
+        Self { room, is_digest_valid: true, ..Self::default() }
     }
 
     /// Differs between shards and between passes, even under one seed.
@@ -81,7 +71,6 @@ impl Stream {
         &mut self,
         model: Model<'_>,
         units: UnitSlice<'_>,
-        seed: u64,
         warnings: &mut Vec<Warning>,
     ) -> Result<Option<f64>> {
         self.digest = self.digest.wrapping_add(digest(units));
@@ -90,7 +79,7 @@ impl Stream {
             self.add_to_running(model, statistics.as_slice())?;
             self.condense_with(model, statistics.as_slice());
         } else {
-            self.keep(model, units, seed, warnings)?;
+            self.keep(model, units, warnings)?;
         }
         if let Some(running) = self.running.as_ref().filter(|running| self.taken < running.due) {
             if running.is_fixed {
@@ -108,7 +97,6 @@ impl Stream {
         &mut self,
         model: Model<'_>,
         mut units: UnitSlice<'_>,
-        seed: u64,
         warnings: &mut Vec<Warning>,
     ) -> Result<()> {
         let mut has_made_room = false;
@@ -117,7 +105,7 @@ impl Stream {
             let space = space.max(usize::from(has_made_room));
             has_made_room = space == 0;
             if has_made_room {
-                self.make_room(model, seed, warnings)?;
+                self.make_room(model, warnings)?;
                 continue;
             }
             let until_early = (EARLY_UNITS - self.taken % EARLY_UNITS) as usize;
@@ -128,7 +116,7 @@ impl Stream {
             self.estimator.sample.extend(units.part(0..count));
             units = units.part(count..units.len());
             if is_early_due {
-                self.thin_early(model, seed)?;
+                self.thin_early(model)?;
             }
         }
         Ok(())
@@ -169,10 +157,7 @@ impl Stream {
         let predicted =
             self.trusted_laplace().map(|laplace| local.gaussian.compose(&laplace.normal));
         let scales = predicted.as_ref().unwrap_or(&local.gaussian).conditional_sds();
-        let starts = predicted
-            .map(|gaussian| gaussian.mean)
-            .into_iter()
-            .chain([local.gaussian.mean.clone()]);
+        let starts = predicted.iter().chain([&local.gaussian]).map(|start| start.mean.clone());
         let optimum = search.climb_from_any(&Vec::from_iter(starts), &scales)?;
         if optimum.is_mode(search.tolerance) || self.estimator.quadratics.is_some() {
             return Ok(optimum);

@@ -122,8 +122,8 @@ impl<'a> WeightedSum<'a> {
         Self(pieces.map(|units| (units, &ONES[..units.len()])).collect())
     }
 
-    /// The pieces in at most `most` segments, each enough work for a thread. They do not depend on the
-    /// number of threads, so neither do the sums.
+    /// The pieces in at most `most` segments, each enough work for a thread. They do not depend on
+    /// the number of threads, so neither do the sums.
     fn segments(&self, most: usize) -> Vec<&[Piece<'a>]> {
         self.0.chunks(self.0.len().div_ceil(most).max(2)).collect()
     }

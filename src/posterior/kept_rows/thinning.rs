@@ -11,7 +11,7 @@ use super::picking::Picker;
 use super::quadratics::Quadratics;
 use super::room::Room;
 use super::sample::Sample;
-use super::scores::{scores, scores_beside, solve_for_size};
+use super::scores::{scores, solve_for_size};
 use super::sums::{WeightedSum, expansion_of_picks};
 use super::tuning::{REPLICATES, WORTH_A_CALL};
 use super::weights::{PickLists, UNTHINNED, Weights, joined, list_nonzero, shared};
@@ -170,7 +170,8 @@ impl Estimator {
         generator: &mut Generator,
     ) -> Result<Self> {
         let (sample, target) = (&self.sample, room.half_in_units(&self.sample));
-        let scores = scores(centre.model, sample, centre.gaussian, target, generator)?;
+        let scores =
+            scores(centre.model, sample, &Sample::default(), centre.gaussian, target, generator)?;
         self.thinned_part(centre, sample, &scores, scale_for(sample, &scores, room), generator)
     }
 
@@ -184,7 +185,7 @@ impl Estimator {
     ) -> Result<Self> {
         let (Centre { model, gaussian, .. }, target) = (centre, room.half_in_units(&self.sample));
         let (mut older, newest) = self.sample.split_at_unthinned();
-        let scores = scores_beside(model, &newest, &older, gaussian, target, generator)?;
+        let scores = scores(model, &newest, &older, gaussian, target, generator)?;
         let thinned = self.thinned_part(centre, &newest, &scores, SHARED_SCALE, generator)?;
         older.append(&thinned.sample);
         Ok(Self { sample: older, ..thinned })

@@ -29,8 +29,9 @@ pub(super) const SCORE_REACH: f64 = 5.0;
 /// rarely under a fifth of its expectation.
 pub(super) const SCORE_DIRECTIONS: usize = 5;
 
-/// How far out a score also measures curvature, in distances over which a typical unit's log-density
-/// curves by half a nat. That spans effects of any usual size, and their change of sign.
+/// How far out a score also measures curvature, in distances over which a typical unit's
+/// log-density curves by half a nat. That spans effects of any usual size, and their change of
+/// sign.
 pub(super) const DISTANT_REACH: f64 = 3.0;
 /// The directions of that measurement. An outlier stands out in nearly any.
 pub(super) const DISTANT_DIRECTIONS: usize = 3;
@@ -39,7 +40,8 @@ pub(super) const DISTANT_DIRECTIONS: usize = 3;
 /// outliers are few, and that far out an exponential makes ordinary units seem extreme too.
 pub(super) const DISTANT_SHARE: f64 = 0.1;
 
-/// The points at which two densities' gradients are compared. Each costs a pass over the kept units.
+/// The points at which two densities' gradients are compared. Each costs a pass over the kept
+/// units.
 pub(super) const CHECK_POINTS: usize = 12;
 /// The first size tried for the sample that draws are made from. Fewer would save little time.
 pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
@@ -48,7 +50,8 @@ pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
 /// enough numbers to stay in the second-level cache.
 pub(super) const BLOCK_UNITS: usize = 1024;
 pub(super) const BLOCK_VALUES: usize = 65_536;
-/// The blocks that one thread picks from. Each such segment is sampled apart, so it needs many picks.
+/// The blocks that one thread picks from. Each such segment is sampled apart, so it needs many
+/// picks.
 pub(super) const BLOCKS_PER_SEGMENT: usize = 4;
 
 /// The step of a central difference, in sds. It is far above rounding and the noise of a numerical
@@ -56,7 +59,8 @@ pub(super) const BLOCKS_PER_SEGMENT: usize = 4;
 pub(super) const DIFFERENCE_STEP: f64 = 0.1;
 
 /// The mode may be this many sds from the last centre, along any axis, for a thinning to use that
-/// centre again. Chance alone moves it about one sd while the data double, and scores reach further.
+/// centre again. Chance alone moves it about one sd while the data double, and scores reach
+/// further.
 pub(super) const STAYING_REACH: f64 = 4.0;
 /// While the centre stays, the newest units are thinned whenever this many have come: few enough to
 /// be in the last-level cache, and many times [`COMPARED_UNITS`].
@@ -81,8 +85,9 @@ pub(super) const NO_INFORMATION: f64 = 1e-7;
 /// The longest step in a coordinate that passes through `exp`. Far out such a coordinate is nearly
 /// linear, so that an unlimited step would leave the range of numbers.
 pub(super) const MAX_LOG_STEP: f64 = 4.0;
-/// The largest ratio of a parameter's marginal to its conditional sd that an exact Hessian resolves,
-/// and one from differences. Rounding errors grow by its square, and these leave three digits.
+/// The largest ratio of a parameter's marginal to its conditional sd that an exact Hessian
+/// resolves, and one from differences. Rounding errors grow by its square, and these leave three
+/// digits.
 pub(super) const RESOLVED_RIDGE: (f64, f64) = (3e4, 30.0);
 /// Along a ridge that is narrower still, the parameters themselves have too few digits.
 pub(super) const ENDLESS_RIDGE: f64 = 1e13;
@@ -110,7 +115,8 @@ pub(super) const FULL_AFTER_POOLING: f64 = 0.75;
 /// If a quarter of the units repeat another, this multiple of the root of their number is expected to
 /// hold 16 equal pairs, and holds none once in ten million times.
 pub(super) const PROBED_PER_ROOT: f64 = 8.0;
-/// A score that overflowed or met a forbidden region. It outranks all others, and sums of it stay finite.
+/// A score that overflowed or met a forbidden region. It outranks all others, and sums of it stay
+/// finite.
 pub(super) const MAX_SCORE: f64 = 1e150;
 /// This many consecutive units get a call of the model in place, which is cheaper than a copy.
 pub(super) const WORTH_A_CALL: usize = 64;
@@ -137,7 +143,8 @@ pub(super) const FEWEST_COSTLY_NUMBERS: usize = 3000;
 pub(super) const MAX_TASKS: usize = 16;
 /// The points in one call of the model, which keeps its table of values in the cache.
 pub(super) const POINTS_PER_CALL: usize = 64;
-/// With costly units such a call can take seconds, so work that can be cancelled makes smaller ones.
+/// With costly units such a call can take seconds, so work that can be cancelled makes smaller
+/// ones.
 pub(super) const COSTLY_POINTS: usize = 8;
 /// The numbers that are being fetched ahead of a copy, which hides the latency of memory.
 pub(super) const FETCHED_AHEAD: usize = 512;

@@ -27,13 +27,8 @@ fn assert_exact_and_unbiased(
     let (parameters, by_unit, mut units) =
         (regression.parameters(), regression.as_units().unwrap(), Units::new());
     by_unit.split(&batch, &mut units);
-    let model = Model {
-        parameters: &parameters,
-        units: &by_unit,
-        prior: &Flat,
-        stage: 1,
-        watch: &UNWATCHED,
-    };
+    let (parameters, watch) = (&parameters, &UNWATCHED);
+    let model = Model { parameters, units: &by_unit, prior: &Flat, stage: 1, seed: 0, watch };
 
     // While there has been one centre, the error grows as the cube of the distance from it.
     let first = thinned(model, units.as_slice().part(0..once), 0);
@@ -59,7 +54,7 @@ fn assert_exact_and_unbiased(
 
 fn stream_of(model: Model<'_>, units: UnitSlice<'_>, seed: u64) -> Stream {
     let mut stream = Stream::new(ROOM);
-    stream.take(model, units, seed, &mut Vec::new()).unwrap();
+    stream.take(Model { seed, ..model }, units, &mut Vec::new()).unwrap();
     stream
 }
 

@@ -94,10 +94,6 @@ fn sweep(
     }
     let proposals = (warm_up + count) * blocks.len();
     density.count(proposals);
-    Ok(Chain {
-        ess: Mixing::ess(points.view(), 1),
-        points,
-        acceptance: accepted as f64 / proposals as f64,
-        distinct,
-    })
+    let acceptance = accepted as f64 / proposals as f64;
+    Ok(Chain { ess: Mixing::ess(points.view(), 1), points, acceptance, distinct })
 }

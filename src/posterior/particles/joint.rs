@@ -44,11 +44,8 @@ impl Proposed {
         if points.dim() != (count, dimension) {
             let (found, expected) =
                 (format!("{:?}", points.dim()), format!("({count}, {dimension})"));
-            return Err(Error::invalid_argument(
-                "the shape of the proposal's draws",
-                found,
-                expected,
-            ));
+            let name = "the shape of the proposal's draws";
+            return Err(Error::invalid_argument(name, found, expected));
         }
         // A sum is the quickest way to look at every value.
         if !points.sum().is_finite() {

@@ -1,10 +1,10 @@
 //! Takes one more term of the log-density into the summary.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
 use super::design::{Design, Observed, PolynomialFit};
 use super::search::{Newton, Progress, Search, compress_tails};
-use super::tuning;
+use super::tuning::*;
 use super::{Audit, LogDensity};
 use crate::drawing::{Gaussian, Target, forbidden};
 use crate::math::linalg::gather;
@@ -70,7 +70,7 @@ impl Observation {
 /// The design's highest points, which may lie in other modes than the one that a search will find.
 fn highest_points(design: &Design, gaussian: &Gaussian, observed: &Observed) -> Array2<f64> {
     let order = ascending_order(&observed.values.to_vec());
-    gaussian.points(gather(&design.points, &order[order.len() - tuning::HIGH_POINTS..]).view())
+    gaussian.points(gather(&design.points, &order[order.len() - HIGH_POINTS..]).view())
 }
 
 /// Summarises `previous + term`, or `term` alone, and audits the result. The search begins at
@@ -102,17 +102,11 @@ pub(super) fn absorb_unaudited(
         && !has_forbidden_region(term, start, None)?
     {
         let (density, fitted_in, warnings) = (base, start.clone(), Vec::new());
-        return Ok(Absorbed {
-            density,
-            fitted_in,
-            shape: 0.0,
-            residual: 0.0,
-            is_empty: true,
-            warnings,
-        });
+        let (shape, residual) = (0.0, 0.0);
+        return Ok(Absorbed { density, fitted_in, shape, residual, is_empty: true, warnings });
     }
-    // In the Gaussian of its fit, the polynomial is used without the bound on its tails. Otherwise each stage
-    // would fit the bound into the next polynomial, and the tails would get ever lighter.
+    // Where it was fitted, the polynomial is used without the bound on its tails. Otherwise each
+    // stage would fit the bound into the next polynomial, and the tails would get ever lighter.
     let mut seen = Observation { base, observed: at_term.plus(1.0, &at_base), at_base };
     let (updated, mut warnings) = (Updated { previous, term }, Vec::new());
     let Settled { fit, has_failed, high_points } = settle(design, &updated, &mut seen)?;
@@ -158,8 +152,7 @@ fn settle(design: &Design, updated: &Updated<'_>, seen: &mut Observation) -> Res
     let (mut search, degree) =
         (Search::new(design, updated, seen.base.gaussian.clone()), design.plan.degree);
     let mut newton = search.newton(&seen.observed);
-    let is_irregular =
-        newton.as_ref().is_none_or(|newton| newton.misfit > tuning::IRREGULAR_MISFIT);
+    let is_irregular = newton.as_ref().is_none_or(|newton| newton.misfit > IRREGULAR_MISFIT);
     let high_points =
         is_irregular.then(|| highest_points(design, &search.gaussian, &seen.observed));
     loop {
@@ -167,7 +160,7 @@ fn settle(design: &Design, updated: &Updated<'_>, seen: &mut Observation) -> Res
             newton.as_ref().filter(|newton| newton.is_exact && seen.observed.is_finite())
         {
             let fit = design.fit(&seen.observed.plus(-1.0, &seen.at_base), degree, None);
-            if fit.residual * growth(newton.reach(), degree + 1) < tuning::NEGLIGIBLE_ERROR
+            if fit.residual * growth(newton.reach(), degree + 1) < NEGLIGIBLE_ERROR
                 && (newton.is_short() || extrapolates_well(design, updated, &seen.base, &fit)?)
             {
                 return Ok(Settled { fit, has_failed: false, high_points });
@@ -179,21 +172,16 @@ fn settle(design: &Design, updated: &Updated<'_>, seen: &mut Observation) -> Res
             return Ok(Settled { fit, has_failed: progress == Progress::Failed, high_points });
         }
         let gaussian = &search.gaussian;
-        let base = updated.previous.map_or_else(
-            || LogDensity::zero(gaussian.clone()),
-            |previous| previous.moved_to(gaussian),
-        );
-        *seen = Observation {
-            at_base: design.observe_polynomial(&base.polynomial),
-            base,
-            observed: design.observe(updated, gaussian)?,
-        };
+        let base = updated.previous.map(|previous| previous.moved_to(gaussian));
+        let base = base.unwrap_or_else(|| LogDensity::zero(gaussian.clone()));
+        let at_base = design.observe_polynomial(&base.polynomial);
+        *seen = Observation { at_base, base, observed: design.observe(updated, gaussian)? };
         newton = search.newton(&seen.observed);
     }
 }
 
-/// Whether a fit that leads beyond its design's points can be used where it leads: the Gaussian comes
-/// to rest on it, and the density there is as the fit predicts.
+/// Whether a fit that leads beyond its design's points can be used where it leads: the Gaussian
+/// comes to rest on it, and the density there is as the fit predicts.
 fn extrapolates_well(
     design: &Design,
     updated: &Updated<'_>,
@@ -203,9 +191,9 @@ fn extrapolates_well(
     let polynomial = base.polynomial.plus(1.0, &fit.polynomial);
     let Recentred { density, has_converged, .. } =
         recentre(LogDensity { polynomial, ..LogDensity::zero(base.gaussian.clone()) }, design);
-    let centre = density.gaussian.mean.view().insert_axis(Axis(0));
-    let (predicted, found) = (density.probe(centre)?[0], updated.probe(centre)?[0]);
-    let allowed = tuning::CLOSE_ENOUGH + tuning::MIN_RELATIVE_NAT * predicted.abs();
+    let centre = &density.gaussian.mean;
+    let (predicted, found) = (density.probe_at(centre)?, updated.probe_at(centre)?);
+    let allowed = CLOSE_ENOUGH + MIN_RELATIVE_NAT * predicted.abs();
     Ok(has_converged && (found - predicted).abs() < allowed)
 }
 
@@ -221,16 +209,16 @@ fn combine(
     density.error.record(fit);
     // Beyond the previous design, whose points lie about sqrt(P) out, the bound on the tails has
     // replaced the previous polynomial.
-    let reach = (density.gaussian.dimension() as f64).sqrt() + tuning::BULK_RADIUS;
+    let reach = (density.gaussian.dimension() as f64).sqrt() + BULK_RADIUS;
     if let Some(previous) =
         previous.filter(|previous| previous.gaussian.distance(&density.gaussian.mean) > reach)
     {
         let (difference, _) = design
             .fit_quadratic(&design.observe(previous, &density.gaussian)?.plus(-1.0, &at_base));
         let missed = &mut density.error.missed_terms;
-        *missed = missed.plus(tuning::BOUND_ERROR_SHARE, &Polynomial::from(&difference));
+        *missed = missed.plus(BOUND_ERROR_SHARE, &Polynomial::from(&difference));
     }
-    if density.error.past_errors.remaining() > tuning::UNSTABLE_FIT.powi(2) {
+    if density.error.past_errors.remaining() > UNSTABLE_FIT.powi(2) {
         density.reduce_to_quadratic(design);
     }
     Ok(density)
@@ -251,7 +239,7 @@ fn fit_to_bulk(
 ) -> PolynomialFit {
     if observed.is_finite() {
         let plain = design.fit(&observed.plus(-1.0, at_base), degree, None);
-        if plain.residual < tuning::ROUGH_FIT {
+        if plain.residual < ROUGH_FIT {
             return plain;
         }
     }
@@ -261,11 +249,9 @@ fn fit_to_bulk(
     }
     let excess = &observed.values - &design.log_normal;
     let typical = quantile(&sorted(excess.iter().copied().filter(|x| x.is_finite())), 0.5);
-    let deficits = excess
-        .mapv(|excess| (typical - excess).clamp(-tuning::MAX_COMPRESSED.0, tuning::MAX_DEFICIT));
+    let deficits = excess.mapv(|excess| (typical - excess).clamp(-MAX_COMPRESSED.0, MAX_DEFICIT));
     let weights = deficits.mapv(|deficit| {
-        (1.0 + (deficit - tuning::FULL_WEIGHT_DEFICIT).max(0.0) / tuning::QUARTER_WEIGHT_DEFICIT)
-            .powi(-2)
+        (1.0 + (deficit - FULL_WEIGHT_DEFICIT).max(0.0) / QUARTER_WEIGHT_DEFICIT).powi(-2)
     });
     let values = &design.log_normal - deficits + typical;
     design.fit(&Observed { values, gradients: None }.plus(-1.0, at_base), degree, Some(&weights))
@@ -278,7 +264,7 @@ fn add_extra_degree(
     term: &dyn Target,
     seen: &Observation,
 ) -> Result<PolynomialFit> {
-    if fit.residual < tuning::WORTH_GRADIENTS {
+    if fit.residual < WORTH_GRADIENTS {
         return Ok(fit);
     }
     let Some([second, top]) = design.highest_terms(term, &seen.base.gaussian)? else {
@@ -305,10 +291,11 @@ struct Recentred {
     has_converged: bool,
 }
 
-/// Moves the Gaussian onto a polynomial that was fitted far from its peak. That takes no new evaluations.
+/// Moves the Gaussian onto a polynomial that was fitted far from its peak. That takes no new
+/// evaluations.
 fn recentre(mut density: LogDensity, design: &Design) -> Recentred {
     let (mut shape, mut has_converged) = (0.0, false);
-    for _ in 0..tuning::MAX_RECENTRINGS {
+    for _ in 0..MAX_RECENTRINGS {
         let (quadratic, misfit) = design.nearest_quadratic(&density.polynomial);
         shape = misfit;
         let newton = Newton::new(&quadratic, misfit, design.points.nrows());
@@ -316,7 +303,7 @@ fn recentre(mut density: LogDensity, design: &Design) -> Recentred {
         has_converged = newton.has_converged();
         if !has_converged {
             density = density.moved_to(&newton.gaussian(&density.gaussian, 1.0));
-            has_converged = misfit * growth(newton.reach(), 3) < tuning::CLOSE_ENOUGH;
+            has_converged = misfit * growth(newton.reach(), 3) < CLOSE_ENOUGH;
         }
         if has_converged {
             break;

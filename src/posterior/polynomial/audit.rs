@@ -8,7 +8,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::absorb::Updated;
-use super::tuning;
+use super::tuning::*;
 use super::{Absorbed, AuditPoints, LogDensity};
 use crate::drawing::{Pilot, Target};
 use crate::{Generator, Result};
@@ -25,7 +25,7 @@ impl Audit {
     /// Measures the error at `points`, and keeps them if enough are where the posterior is.
     fn measure(&mut self, points: AuditPoints, summary: &LogDensity) -> Result<()> {
         if let Some(distance) = points.distance_to(summary)? {
-            (self.points, self.ks) = (Some(points), self.ks.max(tuning::UNSEEN_TAILS * distance));
+            (self.points, self.ks) = (Some(points), self.ks.max(UNSEEN_TAILS * distance));
         }
         Ok(())
     }
@@ -50,7 +50,7 @@ impl Audit {
         if audit.points.is_none() && is_worth_auditing(absorbed) {
             // Like the design, the points do not depend on the seed.
             let generator = &mut Generator::stream(0, stage);
-            let count = (absorbed.shape * tuning::SCATTERED_PER_NAT).min(tuning::MAX_SCATTERED);
+            let count = (absorbed.shape * SCATTERED_PER_NAT).min(MAX_SCATTERED);
             let exact = Updated { previous, term };
             let points =
                 AuditPoints::scatter(&summary.gaussian, &exact, count as usize, generator)?;
@@ -71,6 +71,5 @@ impl Audit {
 }
 
 fn is_worth_auditing(absorbed: &Absorbed) -> bool {
-    absorbed.shape > tuning::NEARLY_NORMAL
-        && absorbed.density.gaussian.dimension() <= tuning::MAX_AUDITED_DIMENSION
+    absorbed.shape > NEARLY_NORMAL && absorbed.density.gaussian.dimension() <= MAX_AUDITED_DIMENSION
 }

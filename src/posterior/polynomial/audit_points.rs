@@ -4,7 +4,7 @@ use ndarray::{ArcArray2, Array1, Array2, ArrayView1, Axis, concatenate};
 use serde::{Deserialize, Serialize};
 
 use super::LogDensity;
-use super::tuning;
+use super::tuning::*;
 use crate::drawing::{Envelope, Gaussian, Pilot, Target, effective_size, marginal_distances};
 use crate::math::linalg::{ROWS_IN_CACHE, gather, product, rows_mut, squared_lengths};
 use crate::math::scalar::{HALF_LN_TAU, log_sum_exp, normalized_exp};
@@ -20,8 +20,8 @@ pub(crate) struct AuditPoints {
 }
 
 impl AuditPoints {
-    /// Evaluates `count` points. Half are scattered widely around `gaussian`. Few of those hit a curved
-    /// ridge, so the other half is scattered around the ones that did.
+    /// Evaluates `count` points. Half are scattered widely around `gaussian`. Few of those hit a
+    /// curved ridge, so the other half is scattered around the ones that did.
     pub(super) fn scatter(
         gaussian: &Gaussian,
         exact: &dyn Target,
@@ -31,11 +31,9 @@ impl AuditPoints {
         let envelope = Envelope::wide(gaussian.clone());
         let (first, log_wide) = envelope.draw(count / 2, generator);
         let at_first = exact.probe(first.view())?;
-        let picks =
-            generator.resample(&tempered_shares(&at_first, &log_wide), tuning::AUDIT_CENTRES);
+        let picks = generator.resample(&tempered_shares(&at_first, &log_wide), AUDIT_CENTRES);
         let centres = gaussian.whiten(gather(&first, &picks).view());
-        let mut z =
-            generator.standard_normals(count / 2, gaussian.dimension()) * tuning::AUDIT_CENTRE_SD;
+        let mut z = generator.standard_normals(count / 2, gaussian.dimension()) * AUDIT_CENTRE_SD;
         for (mut row, centre) in z.rows_mut().into_iter().zip(centres.rows().into_iter().cycle()) {
             row += &centre;
         }
@@ -58,7 +56,7 @@ impl AuditPoints {
     /// Drops points where the posterior is least likely to go, and reweights the rest.
     fn thinned(self, generator: &mut Generator) -> Self {
         let log_chances = Array1::from(tempered_shares(&self.log_exact, &self.log_envelope))
-            .mapv(|share| (share * tuning::AUDIT_POINTS).min(1.0).ln());
+            .mapv(|share| (share * AUDIT_POINTS).min(1.0).ln());
         let kept: Vec<usize> = (0..log_chances.len())
             .filter(|&index| generator.log_uniform() < log_chances[index])
             .collect();
@@ -75,8 +73,7 @@ impl AuditPoints {
         let weigh =
             |values: &Array1<f64>| normalized_exp(&(values - &self.log_envelope).to_vec()).0;
         let exact = weigh(&self.log_exact);
-        if exact.is_empty() || effective_size(&exact).max(0.0) < tuning::MIN_EFFECTIVE_AUDIT_POINTS
-        {
+        if exact.is_empty() || effective_size(&exact).max(0.0) < MIN_EFFECTIVE_AUDIT_POINTS {
             return Ok(None);
         }
         let (summarized, dimension) =
@@ -94,15 +91,15 @@ impl AuditPoints {
 /// count as merely very unlikely.
 fn tempered_shares(log_exact: &Array1<f64>, log_envelope: &Array1<f64>) -> Vec<f64> {
     let log_weights = (log_exact - log_envelope).clamp(f64::MIN, f64::MAX);
-    normalized_exp(&(log_weights * tuning::AUDIT_WEIGHT_POWER).to_vec()).0
+    normalized_exp(&(log_weights * AUDIT_WEIGHT_POWER).to_vec()).0
 }
 
 /// The log-density, at each row of `z`, of equal normals around the `centres`.
 fn log_mixture(z: &Array2<f64>, centres: &Array2<f64>) -> Array1<f64> {
-    let precision = tuning::AUDIT_CENTRE_SD.powi(-2);
+    let precision = AUDIT_CENTRE_SD.powi(-2);
     let (scaled, centre_squares) = (centres * precision, squared_lengths(centres).to_vec());
-    let constant = (centres.nrows() as f64).ln()
-        + z.ncols() as f64 * (tuning::AUDIT_CENTRE_SD.ln() + HALF_LN_TAU);
+    let constant =
+        (centres.nrows() as f64).ln() + z.ncols() as f64 * (AUDIT_CENTRE_SD.ln() + HALF_LN_TAU);
     let mut values = Vec::with_capacity(z.nrows());
     for piece in z.axis_chunks_iter(Axis(0), ROWS_IN_CACHE) {
         let mut terms = product(piece, scaled.t());

@@ -7,7 +7,7 @@ use super::audit::Audit;
 use super::design::Design;
 use super::fit_error::FitError;
 use super::search::Newton;
-use super::tuning;
+use super::tuning::*;
 use crate::cancellation::Watch;
 use crate::drawing::{self, Gaussian, Simulation, Target, TargetKind};
 use crate::math::linalg::{invert_lower, product, squared_lengths};
@@ -50,10 +50,8 @@ impl LogDensity {
 
     /// Nothing yet, for a first fit to be added to.
     pub(super) fn zero(gaussian: Gaussian) -> Self {
-        Self {
-            polynomial: Polynomial::new(gaussian.dimension(), Vec::new()),
-            ..Self::normal(gaussian)
-        }
+        let polynomial = Polynomial::new(gaussian.dimension(), Vec::new());
+        Self { polynomial, ..Self::normal(gaussian) }
     }
 
     /// The same polynomial in another Gaussian.
@@ -129,8 +127,8 @@ impl LogDensity {
     ) -> Result<()> {
         let gaps = sorted(truth.values(draws)? - self.probe(draws)?);
         // The sd of a normal distribution with the same central 90%.
-        let misfit = ((quantile(&gaps, 0.95) - quantile(&gaps, 0.05)) / 3.29)
-            .min(tuning::MAX_CHECKED_RESIDUAL.0);
+        let misfit =
+            ((quantile(&gaps, 0.95) - quantile(&gaps, 0.05)) / 3.29).min(MAX_CHECKED_RESIDUAL.0);
         if misfit > residual {
             self.error.magnify(residual, misfit);
             self.assess(design);
@@ -174,10 +172,9 @@ impl LogDensity {
 /// The bounded values at the rows of `z`, given the polynomial's parts of each degree there.
 fn bound_tails(parts: &Array2<f64>, z: ArrayView2<'_, f64>) -> Array1<f64> {
     let mut values = parts.sum_axis(Axis(0));
-    let fall = (z.ncols() as f64 * tuning::MIN_FALL_PER_DIMENSION)
-        .clamp(tuning::MIN_FALL.0, tuning::MIN_FALL.1);
+    let fall = (z.ncols() as f64 * MIN_FALL_PER_DIMENSION).clamp(MIN_FALL.0, MIN_FALL.1);
     for (index, &square) in squared_lengths(&z).iter().enumerate() {
-        if square > tuning::TRUST_RADIUS * tuning::TRUST_RADIUS {
+        if square > TRUST_RADIUS * TRUST_RADIUS {
             values[index] = follow_ray(parts.column(index), square.sqrt(), fall);
         }
     }
@@ -186,10 +183,9 @@ fn bound_tails(parts: &Array2<f64>, z: ArrayView2<'_, f64>) -> Array1<f64> {
 
 /// The bounded value at `radius`, given the polynomial's parts of each degree there.
 fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, fall: f64) -> f64 {
-    let step = (radius - tuning::TRUST_RADIUS) / tuning::RAY_STEPS as f64;
-    let stops: [f64; tuning::RAY_STEPS + 1] =
-        std::array::from_fn(|k| tuning::TRUST_RADIUS + step * k as f64);
-    let mut heights = [0.0; tuning::RAY_STEPS + 1];
+    let step = (radius - TRUST_RADIUS) / RAY_STEPS as f64;
+    let stops: [f64; RAY_STEPS + 1] = std::array::from_fn(|k| TRUST_RADIUS + step * k as f64);
+    let mut heights = [0.0; RAY_STEPS + 1];
     let scale = 1.0 / radius;
     for part in parts.iter().skip(1).rev() {
         for (height, stop) in heights.iter_mut().zip(stops) {
@@ -197,7 +193,7 @@ fn follow_ray(parts: ArrayView1<'_, f64>, radius: f64, fall: f64) -> f64 {
         }
     }
     let (mut value, mut change) = (heights[0], 0.0f64);
-    for k in 0..tuning::RAY_STEPS {
+    for k in 0..RAY_STEPS {
         change = change.min(heights[k + 1] - heights[k]).min(-fall * stops[k] * step);
         value += change;
     }

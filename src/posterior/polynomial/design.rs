@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
 use super::basis::Basis;
-use super::tuning;
+use super::tuning::*;
 use crate::drawing::{Gaussian, Lenient, Target};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{invert_lower, product, rows, rows_mut, squared_lengths};
@@ -25,7 +25,7 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn values(dimension: usize, degree: usize) -> Self {
-        let min_points = tuning::MIN_POINTS;
+        let min_points = MIN_POINTS;
         Self { dimension, degree, uses_gradients: false, has_extra_degree: false, min_points }
     }
 
@@ -39,7 +39,7 @@ impl Plan {
     }
 
     pub(crate) fn for_search_only(self) -> Self {
-        Self { min_points: tuning::MIN_SEARCH_POINTS, ..self }
+        Self { min_points: MIN_SEARCH_POINTS, ..self }
     }
 }
 
@@ -76,19 +76,15 @@ impl Observed {
 
     /// The error, in nats, that the size of the values alone explains.
     fn rounding(&self) -> f64 {
-        tuning::RELATIVE_ROUNDING
-            * self.values.fold(0.0f64, |largest, value| largest.max(value.abs()))
+        RELATIVE_ROUNDING * self.values.fold(0.0f64, |largest, value| largest.max(value.abs()))
     }
 
     fn beyond_rounding(&self, residual: f64) -> f64 {
-        (residual - tuning::ROUNDINGS_IN_A_RESIDUAL * self.rounding()).max(0.0)
+        (residual - ROUNDINGS_IN_A_RESIDUAL * self.rounding()).max(0.0)
     }
 
     pub(super) fn is_finite(&self) -> bool {
-        self.values
-            .iter()
-            .chain(self.gradients.iter().flatten())
-            .all(|x| x.abs() < tuning::MAX_FITTED)
+        self.values.iter().chain(self.gradients.iter().flatten()).all(|x| x.abs() < MAX_FITTED)
     }
 }
 
@@ -101,16 +97,18 @@ pub(super) struct PolynomialFit {
     pub(super) top: Polynomial,
 }
 
+/// The quadratic whose mean over standard normal points is zero.
+fn with_mean_zero(slope: Array1<f64>, hessian: Array2<f64>) -> Quadratic {
+    Quadratic { constant: -hessian.diag().sum() / 2.0, slope, hessian }
+}
+
 impl Design {
     pub(crate) fn new(plan: Plan) -> Self {
         let Plan { dimension, degree, uses_gradients, min_points, .. } = plan;
-        let (per_term, width) = if plan.has_extra_degree {
-            tuning::EXTRA_DEGREE_POINTS
-        } else {
-            (tuning::POINTS_PER_TERM, 1.0)
-        };
+        let (per_term, width) =
+            if plan.has_extra_degree { EXTRA_DEGREE_POINTS } else { (POINTS_PER_TERM, 1.0) };
         let wanted = if uses_gradients {
-            tuning::POINTS_PER_GRADIENT_DIMENSION * dimension
+            POINTS_PER_GRADIENT_DIMENSION * dimension
         } else {
             per_term * term_count(dimension, degree)
         };
@@ -184,12 +182,7 @@ impl Design {
     fn regress(&self, gradients: &Array2<f64>) -> Quadratic {
         let count = self.points.nrows() as f64;
         let cross = product(gradients.t(), self.points.view()) / (2.0 * count);
-        let hessian = &cross + &cross.t();
-        Quadratic {
-            constant: -hessian.diag().sum() / 2.0,
-            slope: gradients.sum_axis(Axis(0)) / count,
-            hessian,
-        }
+        with_mean_zero(gradients.sum_axis(Axis(0)) / count, &cross + &cross.t())
     }
 
     /// The best polynomial of `degree`, which is at most the design's. Weights count only in a fit to values.
@@ -204,11 +197,7 @@ impl Design {
             let (quadratic, residual) = self.fit_quadratic(observed);
             let size = (quadratic.hessian.pow2().sum() / 2.0).sqrt().max(f64::MIN_POSITIVE);
             let hessian = &quadratic.hessian / size;
-            let top = Quadratic {
-                constant: -hessian.diag().sum() / 2.0,
-                slope: Array1::zeros(dimension),
-                hessian,
-            };
+            let top = with_mean_zero(Array1::zeros(dimension), hessian);
             return PolynomialFit {
                 polynomial: Polynomial::from(&quadratic),
                 residual: observed.beyond_rounding(residual),
@@ -230,9 +219,9 @@ impl Design {
 
         // Terms that are only rounding would still explode if the posterior moved far.
         let noise = residual.max(observed.rounding());
-        while degree > 2 && noise < tuning::ROUNDING_RESIDUAL {
+        while degree > 2 && noise < ROUNDING_RESIDUAL {
             let top = &coordinates[term_count(dimension, degree - 1)..];
-            if dot(top, top).sqrt() > tuning::CLEAR_OF_ROUNDING * noise {
+            if dot(top, top).sqrt() > CLEAR_OF_ROUNDING * noise {
                 break;
             }
             residual = residual.hypot(dot(top, top).sqrt());
@@ -269,8 +258,8 @@ impl Design {
         let mut residual = project(&values - at_points(coordinates));
         let mut direction = residual.clone();
         let mut size = dot(&residual, &residual);
-        let enough = tuning::WEIGHTED_FIT.0 * size;
-        for _ in 0..tuning::WEIGHTED_FIT.1 {
+        let enough = WEIGHTED_FIT.0 * size;
+        for _ in 0..WEIGHTED_FIT.1 {
             if size <= enough {
                 break;
             }

@@ -9,7 +9,7 @@ use ndarray::Axis;
 use serde::{Deserialize, Serialize};
 
 use super::design::{Design, PolynomialFit};
-use super::tuning;
+use super::tuning::*;
 use crate::drawing::Gaussian;
 use crate::math::linalg::{apply, product};
 use crate::math::polynomial::Polynomial;
@@ -27,11 +27,8 @@ pub(crate) struct FitError {
 
 impl FitError {
     pub(super) fn none(dimension: usize) -> Self {
-        Self {
-            missed_terms: Polynomial::new(dimension, Vec::new()),
-            past_errors: PastErrors::new(dimension),
-            estimated_ks: 0.0,
-        }
+        let missed_terms = Polynomial::new(dimension, Vec::new());
+        Self { missed_terms, past_errors: PastErrors::new(dimension), estimated_ks: 0.0 }
     }
 
     pub(super) fn record(&mut self, fit: &PolynomialFit) {
@@ -41,10 +38,8 @@ impl FitError {
 
     /// Raises the only residual recorded so far.
     pub(super) fn magnify(&mut self, recorded: f64, residual: f64) {
-        self.missed_terms = self.missed_terms.plus(
-            (residual / recorded - 1.0).min(tuning::MAX_CHECKED_RESIDUAL.1),
-            &self.missed_terms,
-        );
+        let growth = (residual / recorded - 1.0).min(MAX_CHECKED_RESIDUAL.1);
+        self.missed_terms = self.missed_terms.plus(growth, &self.missed_terms);
         self.past_errors.add(residual * residual - recorded * recorded);
     }
 
@@ -66,26 +61,25 @@ impl FitError {
         let log_sds =
             (product(directions.view(), near.hessian.view()) * &directions).sum_axis(Axis(1)).abs()
                 / 2.0;
-        let marginals = shifts * tuning::KS_PER_SHIFT + log_sds * tuning::KS_PER_LOG_SD;
+        let marginals = shifts * KS_PER_SHIFT + log_sds * KS_PER_LOG_SD;
         let dimension = gaussian.dimension() as f64;
         let growth = self.growth(near.slope.dot(&near.slope).sqrt(), dimension);
         let worst = marginals.fold(0.0f64, |worst, &ks| worst.max(ks));
-        let directed = growth * (worst * tuning::WORST_SHARE).max(marginals.sum() / dimension);
+        let directed = growth * (worst * WORST_SHARE).max(marginals.sum() / dimension);
         let undirected = rest.hypot(self.past_errors.remaining().sqrt()) / dimension.sqrt() + cut;
-        let estimate = directed + tuning::KS_PER_NAT * undirected;
+        let estimate = directed + KS_PER_NAT * undirected;
         self.estimated_ks = if estimate < 1.0 { estimate } else { 1.0 };
     }
 
     /// How much larger the missed terms are than their estimate, which now has this slope.
     fn growth(&self, slope: f64, dimension: f64) -> f64 {
         let beyond = |value: f64, (start, power): (f64, f64)| (value / start).max(1.0).powf(power);
-        let (start, power) = tuning::GROWTH_WITH_TRAVEL;
-        let steepening = (slope / self.past_errors.remaining().sqrt()).min(tuning::MAX_STEEPENING);
+        let (start, power) = GROWTH_WITH_TRAVEL;
+        let steepening = (slope / self.past_errors.remaining().sqrt()).min(MAX_STEEPENING);
         let travel = self.past_errors.squared_travel();
-        let unusual =
-            (travel * (tuning::FEW_DIMENSIONS / dimension).min(1.0)).max(travel - dimension);
+        let unusual = (travel * (FEW_DIMENSIONS / dimension).min(1.0)).max(travel - dimension);
         beyond(unusual, (start.min(dimension), power))
-            * beyond(if slope > 0.0 { steepening } else { 0.0 }, tuning::GROWTH_WITH_STEEPENING)
+            * beyond(if slope > 0.0 { steepening } else { 0.0 }, GROWTH_WITH_STEEPENING)
     }
 
     /// The distance from the earlier summaries' Gaussians, in their sds.

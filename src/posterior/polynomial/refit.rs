@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use super::absorb::absorb_unaudited;
-use super::tuning;
-use super::{Audit, Designs, LogDensity};
+use super::tuning::{EXACT_KS, MAX_PARETO_K, SEPARATE_RHAT};
+use super::{Audit, Design, Designs, LogDensity};
 use crate::posterior::data::DataTerm;
 
 use crate::drawing::{self, Gaussian, Pilot, Simulation, TargetKind};
@@ -36,17 +36,14 @@ impl Refit {
         history.fingerprint.as_ref().ok_or(Error::StartedFromDraws)?;
         let exact = context.density(data, Some(prior));
         let mut generator = history.generator(Purpose::Refine);
-        let design = designs.get(&exact, &start.mean)?;
-        let absorbed = design
-            .map(|design| absorb_unaudited(&design, None, start, &exact, exact.stage))
-            .transpose()?;
+        let fit = |design: Arc<Design>| absorb_unaudited(&design, None, start, &exact, exact.stage);
+        let absorbed = designs.get(&exact, &start.mean)?.map(fit).transpose()?;
         history.warnings.retain(|warning| match warning {
-            Warning::NotConverged { rhat, .. } => *rhat > tuning::SEPARATE_RHAT,
+            Warning::NotConverged { rhat, .. } => *rhat > SEPARATE_RHAT,
             _ => matches!(warning, Warning::SeveralModes { .. } | Warning::ForbiddenRegion { .. }),
         });
-        let gaussian = absorbed
-            .as_ref()
-            .map_or_else(|| start.clone(), |absorbed| absorbed.density.drawing_gaussian());
+        let refitted = absorbed.as_ref().map(|absorbed| absorbed.density.drawing_gaussian());
+        let gaussian = refitted.unwrap_or_else(|| start.clone());
         // While the posterior is inside the old regions they hold, and a new one would cost a pass.
         let regions = match regions.warning(&gaussian) {
             None => regions.clone(),
@@ -55,22 +52,22 @@ impl Refit {
             }
         };
         let pilot = Pilot::explore(&exact, gaussian.clone(), &mut generator)?;
-        let mut summary = absorbed
-            .map(|absorbed| {
-                let audit = Audit::after_refining(&absorbed, &pilot)?;
-                add_new_kinds(&mut history.warnings, absorbed.warnings);
-                Result::<_>::Ok(LogDensity { audit, regions: regions.clone(), ..absorbed.density })
-            })
-            .transpose()?;
-        let distance = summary.as_ref().map_or(Ok(1.0), |summary| pilot.distance_to(summary))?;
-        if let Some(rejected) = summary.as_mut().filter(|_| distance >= tuning::EXACT_KS) {
-            // These draws will not come from it, but later stages go on from it.
-            rejected.audit.ks = rejected.audit.ks.max(distance);
+        let (mut summary, mut distance) = (None, 1.0);
+        if let Some(absorbed) = absorbed {
+            let audit = Audit::after_refining(&absorbed, &pilot)?;
+            add_new_kinds(&mut history.warnings, absorbed.warnings);
+            let summary =
+                summary.insert(LogDensity { audit, regions: regions.clone(), ..absorbed.density });
+            distance = pilot.distance_to(summary)?;
+            if distance >= EXACT_KS {
+                // These draws will not come from it, but later stages go on from it.
+                summary.audit.ks = summary.audit.ks.max(distance);
+            }
         }
         let pareto_k = pilot.pareto_k();
         let is_forbidden = |warning: &Warning| matches!(warning, Warning::ForbiddenRegion { .. });
-        let trusts_weights = pareto_k < tuning::MAX_PARETO_K;
-        let is_exact = distance < tuning::EXACT_KS && !history.warnings.iter().any(is_forbidden);
+        let trusts_weights = pareto_k < MAX_PARETO_K;
+        let is_exact = distance < EXACT_KS && !history.warnings.iter().any(is_forbidden);
         let drawn = match summary.as_ref().filter(|_| trusts_weights && is_exact) {
             // That spares further passes over the data.
             Some(summary) => {

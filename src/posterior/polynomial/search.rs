@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Axis};
 
 use super::design::{Design, Observed};
-use super::tuning;
+use super::tuning::*;
 use crate::Result;
 use crate::drawing::{Gaussian, Target};
 use crate::math::factor::{cholesky, symmetric_eigen};
@@ -30,16 +30,15 @@ pub(super) struct Newton {
 impl Newton {
     pub(super) fn new(quadratic: &Quadratic, misfit: f64, points: usize) -> Option<Self> {
         let (raw, axes) = symmetric_eigen((-&quadratic.hessian).view())?;
-        let noise = tuning::CURVATURE_NOISE * misfit * (raw.len() as f64 / points as f64).sqrt();
-        let floor = (tuning::CURVATURE_FLOOR_PER_MISFIT * misfit)
-            .clamp(tuning::CURVATURE_FLOOR.0, tuning::CURVATURE_FLOOR.1);
+        let noise = CURVATURE_NOISE * misfit * (raw.len() as f64 / points as f64).sqrt();
+        let floor =
+            (CURVATURE_FLOOR_PER_MISFIT * misfit).clamp(CURVATURE_FLOOR.0, CURVATURE_FLOOR.1);
         let slopes = apply(axes.t(), quadratic.slope.view());
         let step_curvatures =
             raw.mapv(|value| value.abs().max(floor).max(if noise > 1.0 { noise } else { 0.0 }));
         let along = &slopes / &step_curvatures;
         let reach = 1.0 + along.dot(&along).sqrt();
-        let is_exact =
-            raw[0] >= floor && misfit * reach * reach < tuning::MAX_RELATIVE_MISFIT * raw[0];
+        let is_exact = raw[0] >= floor && misfit * reach * reach < MAX_RELATIVE_MISFIT * raw[0];
         let curvatures = raw.mapv(|value| value.max(if noise > 1.0 { 1.0 } else { floor }));
         let length = along.dot(&slopes).sqrt();
         let step = apply(axes.view(), along.view());
@@ -48,14 +47,14 @@ impl Newton {
 
     /// Whether the step is negligible, or no larger than the noise of a rough fit.
     pub(super) fn has_converged(&self) -> bool {
-        let slack = 1.0 + self.misfit.min(tuning::MAX_TOLERATED_MISFIT);
-        self.length < tuning::CONVERGED_STEP * slack
-            && self.largest_log_change() < tuning::CONVERGED_LOG_VARIANCE * slack
+        let slack = 1.0 + self.misfit.min(MAX_TOLERATED_MISFIT);
+        self.length < CONVERGED_STEP * slack
+            && self.largest_log_change() < CONVERGED_LOG_VARIANCE * slack
     }
 
     /// Whether the step ends among the design's points.
     pub(super) fn is_short(&self) -> bool {
-        self.step.dot(&self.step).sqrt() <= tuning::TRUSTED_STEP
+        self.step.dot(&self.step).sqrt() <= TRUSTED_STEP
     }
 
     fn largest_log_change(&self) -> f64 {
@@ -64,14 +63,14 @@ impl Newton {
 
     /// The same, changing no log variance by more than one round may.
     fn limited(&self) -> Self {
-        let limit = tuning::MAX_LOG_VARIANCE_STEP;
+        let limit = MAX_LOG_VARIANCE_STEP;
         Self { curvatures: self.curvatures.clamp((-limit).exp(), limit.exp()), ..self.clone() }
     }
 
     /// How far the new Gaussian reaches, in the old one's sds, beyond the old one's reach.
     pub(super) fn reach(&self) -> f64 {
         self.step.dot(&self.step).sqrt()
-            + tuning::BULK_RADIUS * (self.curvatures[0].powf(-0.5) - 1.0).max(0.0)
+            + BULK_RADIUS * (self.curvatures[0].powf(-0.5) - 1.0).max(0.0)
     }
 
     /// The new Gaussian, or one a `share` of the way there.
@@ -136,23 +135,17 @@ impl<'a> Search<'a> {
     pub(super) fn newton(&self, observed: &Observed) -> Option<Newton> {
         let (count, top) =
             (observed.values.len(), observed.values.fold(f64::MIN, |top, &x| top.max(x)));
-        if observed.values.iter().filter(|value| value.is_finite()).count()
-            * tuning::POINTS_PER_FINITE
+        if observed.values.iter().filter(|value| value.is_finite()).count() * POINTS_PER_FINITE
             < count
         {
             return None;
         }
         let plain = observed.is_finite().then(|| self.design.fit_quadratic(observed));
-        let (mut quadratic, misfit) = plain
-            .filter(|(_, misfit)| {
-                *misfit
-                    < (tuning::USABLE_RELATIVE_MISFIT * observed.values.std(0.0))
-                        .max(tuning::IRREGULAR_MISFIT)
-            })
-            .unwrap_or_else(|| {
-                self.design.fit_quadratic(&compress_tails(observed, self.gaussian.dimension()))
-            });
-        let temperature = (tuning::MIN_RELATIVE_NAT * top.abs()).max(1.0);
+        let usable = || (USABLE_RELATIVE_MISFIT * observed.values.std(0.0)).max(IRREGULAR_MISFIT);
+        let (mut quadratic, misfit) = plain.filter(|fit| fit.1 < usable()).unwrap_or_else(|| {
+            self.design.fit_quadratic(&compress_tails(observed, self.gaussian.dimension()))
+        });
+        let temperature = (MIN_RELATIVE_NAT * top.abs()).max(1.0);
         quadratic.slope /= temperature;
         quadratic.hessian /= temperature;
         Newton::new(&quadratic, misfit / temperature, count)
@@ -169,26 +162,19 @@ impl<'a> Search<'a> {
         let top = maximum(values);
         let best = values.iter().position(|&value| value == top).unwrap_or(0);
         let best = self.gaussian.point(self.design.points.row(best));
-        let last_finite = std::mem::replace(
-            &mut self.last_finite,
-            top.is_finite().then(|| (self.gaussian.clone(), best.clone(), top)),
-        );
+        let now = top.is_finite().then(|| (self.gaussian.clone(), best.clone(), top));
+        let last_finite = std::mem::replace(&mut self.last_finite, now);
         let next = match newton {
             None if let Some((gaussian, best, top)) = last_finite.filter(|_| !top.is_finite()) => {
                 self.has_overshot = true;
                 let beyond = std::mem::replace(&mut self.gaussian, gaussian);
-                self.line_search(
-                    Gaussian { mean: beyond.mean, ..self.gaussian.clone() },
-                    best,
-                    top,
-                )?
+                let next = Gaussian { mean: beyond.mean, ..self.gaussian.clone() };
+                self.line_search(next, best, top)?
             }
-            None if top.is_finite() => {
-                Gaussian { mean: best, ..self.gaussian.scaled(tuning::SHRINKING) }
-            }
-            None if self.widenings < tuning::WIDENING.1 && self.rounds < tuning::MAX_ROUNDS => {
+            None if top.is_finite() => Gaussian { mean: best, ..self.gaussian.scaled(SHRINKING) },
+            None if self.widenings < WIDENING.1 && self.rounds < MAX_ROUNDS => {
                 self.widenings += 1;
-                self.gaussian.scaled(tuning::WIDENING.0)
+                self.gaussian.scaled(WIDENING.0)
             }
             None => return Err(self.target.fault(self.gaussian.mean.view(), f64::NEG_INFINITY)),
             Some(newton) if newton.has_converged() => return Ok(Progress::Settled),
@@ -196,25 +182,23 @@ impl<'a> Search<'a> {
                 newton.gaussian(&self.gaussian, 1.0)
             }
             Some(newton) => {
-                let is_far = newton.length > tuning::TRUSTED_STEP;
+                let is_far = newton.length > TRUSTED_STEP;
                 let growth = -newton.curvatures.ln().sum() / 2.0;
-                let keeps_growing =
-                    growth > tuning::STEADY_GROWTH.0 && self.growth > tuning::STEADY_GROWTH.1;
-                let is_near = !is_far
-                    && !keeps_growing
-                    && newton.largest_log_change() < tuning::NEAR_LOG_VARIANCE;
+                let keeps_growing = growth > STEADY_GROWTH.0 && self.growth > STEADY_GROWTH.1;
+                let is_near =
+                    !is_far && !keeps_growing && newton.largest_log_change() < NEAR_LOG_VARIANCE;
                 self.near_rounds += usize::from(is_near);
-                if self.near_rounds >= tuning::MAX_NEAR_ROUNDS && !is_far {
+                if self.near_rounds >= MAX_NEAR_ROUNDS && !is_far {
                     return Ok(Progress::Settled);
                 }
-                let is_damped = is_near && self.near_rounds > tuning::UNDAMPED_NEAR_ROUNDS;
+                let is_damped = is_near && self.near_rounds > UNDAMPED_NEAR_ROUNDS;
                 let next =
                     newton.limited().gaussian(&self.gaussian, if is_damped { 0.5 } else { 1.0 });
                 self.growth = next.log_determinant() - self.gaussian.log_determinant();
                 if is_far { self.line_search(next, best, top)? } else { next }
             }
         };
-        if top.is_finite() && (self.rounds >= tuning::MAX_ROUNDS || !next.is_valid()) {
+        if top.is_finite() && (self.rounds >= MAX_ROUNDS || !next.is_valid()) {
             return Ok(Progress::Failed);
         }
         self.gaussian = next;
@@ -223,10 +207,9 @@ impl<'a> Search<'a> {
 
     /// Centres `next` on the highest point along the way to it, or on `best` if that is higher.
     fn line_search(&self, next: Gaussian, best: Array1<f64>, at_best: f64) -> Result<Gaussian> {
-        let lengths = Array1::from_shape_fn(tuning::LINE_SEARCH.0, |k| {
-            2f64.powf((k as f64 - tuning::LINE_SEARCH.1) / 2.0)
-        })
-        .insert_axis(Axis(1));
+        let lengths =
+            Array1::from_shape_fn(LINE_SEARCH.0, |k| 2f64.powf((k as f64 - LINE_SEARCH.1) / 2.0))
+                .insert_axis(Axis(1));
         let points = lengths * (&next.mean - &self.gaussian.mean) + &self.gaussian.mean;
         let values = self.target.probe(points.view())?.to_vec();
         let top = maximum(&values);
@@ -244,22 +227,22 @@ pub(super) fn compress_tails(observed: &Observed, dimension: usize) -> Observed 
     let finite = sorted(observed.values.iter().copied().filter(|value| value.is_finite()));
     let top = quantile(&finite, 1.0);
     let half = dimension as f64 / 2.0;
-    let start = (half + tuning::COMPRESSION_START.0 * half.sqrt() + tuning::COMPRESSION_START.1)
-        .max(tuning::COMPRESSION_MEDIANS * (top - quantile(&finite, 0.5)))
-        .min(tuning::MAX_COMPRESSED.0);
+    let start = (half + COMPRESSION_START.0 * half.sqrt() + COMPRESSION_START.1)
+        .max(COMPRESSION_MEDIANS * (top - quantile(&finite, 0.5)))
+        .min(MAX_COMPRESSED.0);
     let compress =
         |drop: f64| if drop <= start { drop } else { start * (1.0 + (drop / start).ln()) };
-    let deepest = tuning::MAX_COMPRESSED_FALL * start;
+    let deepest = MAX_COMPRESSED_FALL * start;
     let values = observed
         .values
-        .mapv(|value| top.max(-tuning::MAX_COMPRESSED.0) - compress(top - value).min(deepest));
+        .mapv(|value| top.max(-MAX_COMPRESSED.0) - compress(top - value).min(deepest));
     let gradients = observed.gradients.clone().map(|mut gradients| {
         for (mut gradient, value) in gradients.rows_mut().into_iter().zip(&observed.values) {
             let damping =
                 (start / (top - value)).min(1.0) * f64::from(compress(top - value) < deepest);
             gradient.mapv_inplace(|slope| {
                 (slope.clamp(f64::MIN, f64::MAX) * damping)
-                    .clamp(-tuning::MAX_COMPRESSED.1, tuning::MAX_COMPRESSED.1)
+                    .clamp(-MAX_COMPRESSED.1, MAX_COMPRESSED.1)
             });
         }
         gradients

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2};
 
-use super::tuning;
+use super::tuning::{AUTOMATIC_DEGREES, MAX_CUBIC_DIMENSION, MAX_QUADRATIC_DIMENSION, MAX_TERMS};
 use super::{Absorbed, Design, LogDensity, Plan, absorb};
 use crate::drawing::{Gaussian, Pilot, Rejection, Target};
 use crate::likelihood::value_by_point;
@@ -48,13 +48,13 @@ impl PolynomialSummary {
         dimension: usize,
         has_gradient: impl FnOnce() -> Result<bool>,
     ) -> Result<Option<Plan>> {
-        let automatic = tuning::AUTOMATIC_DEGREES.into_iter().find(|(most, ..)| dimension <= *most);
+        let automatic = AUTOMATIC_DEGREES.into_iter().find(|(most, ..)| dimension <= *most);
         match (self.degree, automatic) {
-            (Some(degree @ 3..), _) if term_count(dimension, degree) > tuning::MAX_TERMS => {
+            (Some(degree @ 3..), _) if term_count(dimension, degree) > MAX_TERMS => {
                 let name = format!(
                     "the number of coefficients of degree {degree} in {dimension} dimensions"
                 );
-                let requirement = format!("at most {}", tuning::MAX_TERMS);
+                let requirement = format!("at most {}", MAX_TERMS);
                 Err(Error::invalid_argument(name, term_count(dimension, degree), requirement))
             }
             (Some(degree @ 3..), _) | (None, Some((_, degree, false))) => {
@@ -63,13 +63,10 @@ impl PolynomialSummary {
             (None, Some((_, degree, true))) => {
                 Ok(Some(Plan::values(dimension, degree).with_extra_degree()))
             }
-            _ if dimension > tuning::MAX_CUBIC_DIMENSION && has_gradient()? => {
+            _ if dimension > MAX_CUBIC_DIMENSION && has_gradient()? => {
                 Ok(Some(Plan::gradients(dimension)))
             }
-            _ => {
-                Ok((dimension <= tuning::MAX_QUADRATIC_DIMENSION)
-                    .then(|| Plan::values(dimension, 2)))
-            }
+            _ => Ok((dimension <= MAX_QUADRATIC_DIMENSION).then(|| Plan::values(dimension, 2))),
         }
     }
 }
@@ -104,7 +101,7 @@ impl FittedProposal for Fitted {
         // It fails only where the weights are so uneven that `InexactDraws` has been raised.
         drawn.ok().flatten().unwrap_or_else(|| {
             let picks: Vec<usize> =
-                (0..count).flat_map(|_| self.pilot.resample(1, generator)).collect();
+                (0..count).flat_map(|_| generator.resample(&self.pilot.shares, 1)).collect();
             gather(&self.pilot.points, &picks)
         })
     }

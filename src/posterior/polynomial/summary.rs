@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::{Absorbed, Design, Designs, LogDensity, Refit, absorb, tuning};
+use super::tuning::EXACT_FIT;
+use super::{Absorbed, Design, Designs, LogDensity, Refit, absorb};
 use crate::drawing::{Gaussian, pareto_k};
 use crate::posterior::data::DataTerm;
 use crate::posterior::density::Density;
@@ -44,7 +45,7 @@ impl Summary {
         let absorbed = absorb(design, Some(previous), &previous.gaussian, batch, batch.stage)?;
         let Absorbed { mut density, fitted_in, residual, is_empty, mut warnings, .. } = absorbed;
         let is_cheap = SmoothRegion::evaluations(fitted_in.dimension()) <= design.points.nrows();
-        let region = if is_cheap || residual < tuning::EXACT_FIT {
+        let region = if is_cheap || residual < EXACT_FIT {
             SmoothRegion::of(batch, &fitted_in)?
         } else {
             None

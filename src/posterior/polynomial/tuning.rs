@@ -22,8 +22,8 @@ pub(super) const MAX_TERMS: usize = 5000;
 /// With `k` points a coefficient, about `1 / (k - 1)` of the variance that a fit misses leaks into
 /// its coefficients. Each further point costs an evaluation of every batch.
 pub(super) const POINTS_PER_TERM: usize = 4;
-/// The points per term, and their sd, where gradients add a degree. In that many dimensions a Gaussian
-/// is narrower than a skewed posterior, and points a little wider make up for it.
+/// The points per term, and their sd, where gradients add a degree. In that many dimensions a
+/// Gaussian is narrower than a skewed posterior, and points a little wider make up for it.
 pub(super) const EXTRA_DEGREE_POINTS: (usize, f64) = (5, 1.07);
 /// The points come in pairs, and the pairs must well outnumber the dimensions to be whitened.
 pub(super) const POINTS_PER_GRADIENT_DIMENSION: usize = 3;
@@ -76,15 +76,15 @@ pub(super) const MAX_TOLERATED_MISFIT: f64 = 1.5;
 pub(super) const TRUSTED_STEP: f64 = 3.0;
 /// A search that still moves after this many rounds is cycling, or running off for good.
 pub(super) const MAX_ROUNDS: usize = 80;
-/// On a far from normal density the Gaussian may wander near its goal for good. This many rounds near
-/// it end the search...
+/// On a far from normal density the Gaussian may wander near its goal for good. This many rounds
+/// near it end the search...
 pub(super) const MAX_NEAR_ROUNDS: usize = 10;
 /// ...and after this many, steps are halved to damp the wandering.
 pub(super) const UNDAMPED_NEAR_ROUNDS: usize = 2;
 /// A round is near the goal only if no log variance changes by more than this...
 pub(super) const NEAR_LOG_VARIANCE: f64 = 3.0;
-/// ...and the log volume is not growing by more than this, now and in the last round: a Gaussian that
-/// fills a plateau has further to go.
+/// ...and the log volume is not growing by more than this, now and in the last round: a Gaussian
+/// that fills a plateau has further to go.
 pub(super) const STEADY_GROWTH: (f64, f64) = (0.3, 0.15);
 /// The most that a rough quadratic may change a log variance in a round. A steep tail overstates
 /// curvature, and a plateau beside one understates it.
@@ -143,7 +143,8 @@ pub(super) const WORTH_GRADIENTS: f64 = 1e-4;
 pub(super) const EXACT_FIT: f64 = 1e-4;
 /// A fit that misses less than this out where it leads need not be made again there.
 pub(super) const CLOSE_ENOUGH: f64 = 0.05;
-/// The most steps of the Gaussian on a fitted polynomial. One that needs more is far from a quadratic.
+/// The most steps of the Gaussian on a fitted polynomial. One that needs more is far from a
+/// quadratic.
 pub(super) const MAX_RECENTRINGS: usize = 5;
 
 // The bound on the tails.

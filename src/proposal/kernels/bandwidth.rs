@@ -70,19 +70,13 @@ impl Bandwidth {
         }
         // The searches work in units of the oversmoothed bandwidth.
         let unit = normal_reference(OVERSMOOTHED, spread, count);
+        let unbiased = |d2: f64| (-d2 / 4.0).exp() - 8f64.sqrt() * (-d2 / 2.0).exp();
+        let biased = |d2: f64| (-d2 / 4.0).exp() * (d2 * (d2 - 12.0) + 12.0) / 64.0;
         let bandwidth = match self {
             Self::Nrd0 => normal_reference(0.9, spread, count),
             Self::Nrd => normal_reference(1.06, spread, count),
-            Self::Ucv => {
-                unit * cross_validate(&sample, unit, |d2| {
-                    (-d2 / 4.0).exp() - 8f64.sqrt() * (-d2 / 2.0).exp()
-                })
-            }
-            Self::Bcv => {
-                unit * cross_validate(&sample, unit, |d2| {
-                    (-d2 / 4.0).exp() * (d2 * (d2 - 12.0) + 12.0) / 64.0
-                })
-            }
+            Self::Ucv => unit * cross_validate(&sample, unit, unbiased),
+            Self::Bcv => unit * cross_validate(&sample, unit, biased),
             Self::SjSte | Self::SjDpi => unit * sheather_jones(&sample, unit, self == Self::SjSte)?,
         };
         (bandwidth > 0.0 && bandwidth.is_finite()).then_some(bandwidth)

@@ -45,24 +45,19 @@ impl MixtureConditional {
         start: &[f64],
     ) -> Result<Self> {
         let dimension = mixture.origin.len();
-        check_partition(
-            blocks,
-            &(0..dimension).map(|i| format!("coordinate {i}")).collect::<Vec<_>>(),
-        )?;
+        let names = Vec::from_iter((0..dimension).map(|i| format!("coordinate {i}")));
+        check_partition(blocks, &names)?;
         if start.len() != dimension {
-            return Err(Error::invalid_argument(
-                "the length of the starting point",
-                start.len(),
-                dimension,
-            ));
+            let name = "the length of the starting point";
+            return Err(Error::invalid_argument(name, start.len(), dimension));
         }
         let centres = mixture.centres();
         let factorize = |coordinates: &Vec<usize>| {
-            let own_rows = precision.select(Axis(0), coordinates);
-            let root = cholesky(own_rows.select(Axis(1), coordinates).view())
+            let block_rows = precision.select(Axis(0), coordinates);
+            let root = cholesky(block_rows.select(Axis(1), coordinates).view())
                 .ok_or_else(|| Error::BlocksUnsupported { proposal: mixture.name.clone() })?;
             let inverse = invert_lower(root.view());
-            let whitener = product(inverse.view(), own_rows.view());
+            let whitener = product(inverse.view(), block_rows.view());
             Ok(Block {
                 coordinates: coordinates.clone(),
                 root: root.t().as_standard_layout().into_owned(),

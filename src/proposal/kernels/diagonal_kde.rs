@@ -2,10 +2,10 @@
 
 use ndarray::Array1;
 
-use super::Bandwidth;
 use super::bandwidth::normal_reference;
 use super::mixture::{Kernel, Mixture};
-use crate::drawing::check_finite;
+use super::{Bandwidth, check_draws};
+
 use crate::error::positive;
 use crate::math::parallel;
 use crate::math::scalar::mean_and_variance;
@@ -60,10 +60,8 @@ fn select(selector: Bandwidth, draws: &Draws, index: usize) -> Result<(f64, Opti
         let (parameters, draws) = (vec![parameter], draws.len());
         return Err(Error::DegenerateDraws { parameters, rank: dimension - 1, dimension, draws });
     }
-    Ok((
-        bandwidth,
-        Some(Warning::BandwidthFallback { parameter, selector: selector.to_string(), bandwidth }),
-    ))
+    let selector = selector.to_string();
+    Ok((bandwidth, Some(Warning::BandwidthFallback { parameter, selector, bandwidth })))
 }
 
 impl Proposal for DiagonalKde {
@@ -75,28 +73,20 @@ impl Proposal for DiagonalKde {
     }
 
     fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
-        check_finite(draws)?;
+        check_draws(draws)?;
         let dimension = draws.names().len();
-        if draws.is_empty() {
-            return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
-        }
+
         let chosen: Vec<Result<(f64, Option<Warning>)>> = match &self.0 {
             Choice::Selected(selector) => {
                 parallel::map(dimension, |index| select(*selector, draws, index))
             }
-            Choice::Fixed(given) if given.len() == 1 || given.len() == dimension => given
-                .iter()
-                .cycle()
-                .take(dimension)
-                .map(|&bandwidth| Ok((bandwidth, None)))
-                .collect(),
+            Choice::Fixed(given) if given.len() == 1 || given.len() == dimension => {
+                (0..dimension).map(|index| Ok((given[index % given.len()], None))).collect()
+            }
             Choice::Fixed(given) => {
                 let requirement = format!("1 or {dimension}");
-                return Err(Error::invalid_argument(
-                    "the number of bandwidths",
-                    given.len(),
-                    requirement,
-                ));
+                let name = "the number of bandwidths";
+                return Err(Error::invalid_argument(name, given.len(), requirement));
             }
         };
         let (sds, warnings): (Vec<f64>, Vec<Option<Warning>>) =

@@ -12,3 +12,13 @@ pub use bandwidth::Bandwidth;
 pub use diagonal_kde::DiagonalKde;
 pub use multinomial::Multinomial;
 pub use regularized_kde::RegularizedKde;
+
+use crate::{Draws, Error, Result};
+
+/// Refuses draws that no kernel can be put on.
+fn check_draws(draws: &Draws) -> Result<()> {
+    if draws.is_empty() {
+        return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
+    }
+    crate::drawing::check_finite(draws)
+}

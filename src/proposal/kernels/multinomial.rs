@@ -3,7 +3,7 @@
 use ndarray::ArcArray2;
 use rand::RngExt;
 
-use crate::drawing::check_finite;
+use super::check_draws;
 use crate::proposal::{Conditional, FittedProposal, Proposal};
 use crate::{Draws, Error, Generator, Result};
 
@@ -30,10 +30,8 @@ impl Proposal for Multinomial {
     }
 
     fn fit(&self, draws: &Draws) -> Result<Box<dyn FittedProposal>> {
-        check_finite(draws)?;
-        if draws.is_empty() {
-            return Err(Error::invalid_argument("the number of draws", 0, "at least 1"));
-        }
+        check_draws(draws)?;
+
         Ok(Box::new(Atoms(draws.shared_values())))
     }
 }

@@ -3,9 +3,9 @@
 use ndarray::{Array1, Array2, Axis};
 
 use super::tuning::CHECK_STEP;
+use crate::Result;
 use crate::drawing::{Lenient, Target};
 use crate::posterior::density::Density;
-use crate::{Error, Result};
 
 /// The values one step above and one step below `point`, along each of the `axes`.
 fn either_side(
@@ -20,14 +20,10 @@ fn either_side(
     Ok(target.probe(points.view())?.to_vec().as_chunks().0.to_vec())
 }
 
-pub(super) fn value_at(target: &dyn Target, point: &Array1<f64>) -> Result<f64> {
-    Ok(target.probe(point.view().insert_axis(Axis(0)))?[0])
-}
-
 /// For each coordinate, a step over which the density bends by about one nat. This is what spares
 /// the user from scaling anything.
 pub(super) fn scales(target: &dyn Target, point: &Array1<f64>) -> Result<Array1<f64>> {
-    let centre = value_at(target, point)?;
+    let centre = target.probe_at(point)?;
     let wanted = (1e-9 * centre.abs()).max(1.0);
     let mut steps = Array1::from_elem(point.len(), 0.1);
     let mut open: Vec<usize> = (0..point.len()).collect();
@@ -64,9 +60,8 @@ pub(super) fn check_gradient(
         return Ok(());
     };
     let (axes, centre): (Vec<usize>, f64) = ((0..point.len()).collect(), centre[0]);
-    for (axis, [above, below]) in
-        either_side(density, point, &axes, &(scales * CHECK_STEP))?.into_iter().enumerate()
-    {
+    let sides = either_side(density, point, &axes, &(scales * CHECK_STEP))?;
+    for (axis, [above, below]) in sides.into_iter().enumerate() {
         // All in nats per scale. The bend covers kinks, and the last term rounding.
         let (given, expected) =
             (gradient[[0, axis]] * scales[axis], (above - below) / (2.0 * CHECK_STEP));
@@ -74,11 +69,8 @@ pub(super) fn check_gradient(
         let allowed =
             0.02 * (1.0 + expected.abs()) + (2.0 * bend + 1e-12 * centre.abs()) / CHECK_STEP;
         if (given - expected).abs() > allowed {
-            return Err(Error::WrongGradient {
-                parameter: density.parameters.coordinate_names().swap_remove(axis),
-                given: given / scales[axis],
-                expected: expected / scales[axis],
-            });
+            let scale = scales[axis];
+            return Err(density.parameters.wrong_gradient(axis, given / scale, expected / scale));
         }
     }
     Ok(())

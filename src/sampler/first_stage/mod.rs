@@ -7,11 +7,11 @@ mod propriety;
 mod slice;
 mod tuning;
 
-use ndarray::{Array1, Array2, Axis, concatenate};
+use ndarray::{Array1, Array2, Axis, concatenate, s};
 
 use self::tuning::{CHAINS, MIN_DRAWS_PER_CHAIN};
 use crate::drawing::{Gaussian, Target};
-use crate::math::linalg::gather;
+use crate::math::linalg::evenly_spaced;
 use crate::posterior::density::Density;
 use crate::posterior::particles::Mixing;
 use crate::{Draws, Generator, Result, Warning};
@@ -39,8 +39,8 @@ impl<'a> FirstStage<'a> {
         &self.modes[0]
     }
 
-    /// Runs the chains, each whitened by one mode's Gaussian. If they are `only_a_check` they warm up
-    /// briefly, and a few divergences are of no consequence.
+    /// Runs the chains, each whitened by one mode's Gaussian. If they are `only_a_check` they warm
+    /// up briefly, and a few divergences are of no consequence.
     pub(super) fn sample(
         &self,
         count: usize,
@@ -77,13 +77,13 @@ impl<'a> FirstStage<'a> {
         }
         // Few draws are taken evenly from all the chains.
         let span = count.max(CHAINS * MIN_DRAWS_PER_CHAIN);
-        let picks: Vec<usize> = (0..count).map(|index| index * span / count).collect();
-        let points = gather(&draws.values(), &picks);
+        let points = evenly_spaced(&draws.values().slice_move(s![..span, ..]), count);
         Ok(McmcDraws { points, ess: mixing.ess.min(count as f64), warnings })
     }
 }
 
-/// The coordinates in `gaussian` of a random point, drawn in towards the centre until it is possible.
+/// The coordinates in `gaussian` of a random point, drawn in towards the centre until it is
+/// possible.
 fn dispersed_start(
     target: &dyn Target,
     gaussian: &Gaussian,

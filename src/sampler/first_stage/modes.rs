@@ -4,7 +4,7 @@
 use ndarray::{Array1, Array2, Axis, Zip};
 use rand::RngExt;
 
-use super::axes::{check_gradient, scales, value_at};
+use super::axes::{check_gradient, scales};
 use super::propriety;
 use super::tuning::{EXTRA_ROUNDS, NEGLIGIBLE_MODE, START_SPREADS};
 use crate::drawing::{Gaussian, Lenient, Target};
@@ -65,7 +65,7 @@ pub(super) fn find(
             modes.extend(climb_elsewhere(&design, &target, start, &modes)?);
         }
     }
-    let weigh = |mode: &Gaussian| Ok(value_at(&target, &mode.mean)? + mode.log_determinant());
+    let weigh = |mode: &Gaussian| Ok(target.probe_at(&mode.mean)? + mode.log_determinant());
     let masses: Vec<f64> = modes.iter().map(weigh).collect::<Result<_>>()?;
     let order = descending_order(&masses);
     let heavy = order.iter().filter(|&&mode| masses[mode] >= masses[order[0]] - NEGLIGIBLE_MODE);
@@ -75,7 +75,7 @@ pub(super) fn find(
 /// The origin, or else the nearest random point at which the density is above zero.
 fn possible_start(density: &Density<'_>, generator: &mut Generator) -> Result<Array1<f64>> {
     let origin = Array1::zeros(density.parameters.dimension());
-    if value_at(density, &origin)?.is_finite() {
+    if density.probe_at(&origin)?.is_finite() {
         return Ok(origin);
     }
     let radii =
@@ -97,7 +97,7 @@ fn climb_elsewhere(
     start: Array1<f64>,
     known: &[Gaussian],
 ) -> Result<Option<Gaussian>> {
-    if !value_at(target, &start)?.is_finite() {
+    if !target.probe_at(&start)?.is_finite() {
         return Ok(None);
     }
     let is_apart = |point: &Array1<f64>| {

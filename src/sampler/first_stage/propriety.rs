@@ -2,21 +2,15 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate};
 
-use super::axes::value_at;
 use super::tuning::{ENDLESS_RIDGE, MAX_LOGARITHM, MAX_REAL, MIN_DROP, PROPRIETY_REACH};
 use crate::drawing::{Gaussian, Target};
 use crate::posterior::density::Density;
-use crate::{Error, Parameters, Result};
-
-fn refuse(parameters: &Parameters, is_unbounded: impl Fn(usize) -> bool) -> Result<()> {
-    let parameters = parameters.coordinates_where(&is_unbounded);
-    if parameters.is_empty() { Ok(()) } else { Err(Error::ImproperPosterior { parameters }) }
-}
+use crate::{Parameters, Result};
 
 /// Refuses points that have run off towards the end of the number range.
 pub(super) fn check_range(parameters: &Parameters, points: ArrayView2<'_, f64>) -> Result<()> {
     let is_logarithm = parameters.logarithmic_coordinates();
-    refuse(parameters, |index| {
+    parameters.refuse_improper(&|index| {
         let limit = if is_logarithm[index] { MAX_LOGARITHM } else { MAX_REAL };
         points.column(index).iter().map(|x| x.abs().min(f64::MAX)).sum::<f64>()
             > limit * points.nrows() as f64
@@ -28,7 +22,7 @@ pub(super) fn check_spread(parameters: &Parameters, gaussian: &Gaussian) -> Resu
     let sds = gaussian.marginal_sds();
     let ridges = &sds / gaussian.conditional_sds();
     let worst = ridges.fold(0.0f64, |worst, &ridge| worst.max(ridge));
-    refuse(parameters, |index| {
+    parameters.refuse_improper(&|index| {
         sds[index] > MAX_REAL || worst > ENDLESS_RIDGE && ridges[index] > 1e-4 * worst
     })
 }
@@ -44,12 +38,12 @@ pub(super) fn check(
     let (dimension, sds) = (gaussian.dimension(), gaussian.marginal_sds());
     let (axes, onwards) = (Array2::from_diag(&sds), &gaussian.mean - origin);
     let rays = concatenate![Axis(0), axes, -&axes, onwards.view().insert_axis(Axis(0))];
-    let floor = value_at(density, &gaussian.mean)? - MIN_DROP;
+    let floor = density.probe_at(&gaussian.mean)? - MIN_DROP;
     let is_flat = density
         .probe((rays * PROPRIETY_REACH + &gaussian.mean).view())?
         .mapv(|value| floor.is_finite() && value > floor);
-    refuse(density.parameters, |index| is_flat[index] || is_flat[dimension + index])?;
-    refuse(density.parameters, |index| {
-        is_flat[2 * dimension] && onwards[index].abs() > 0.1 * sds[index]
-    })
+    density.parameters.refuse_improper(&|index| is_flat[index] || is_flat[dimension + index])?;
+    density
+        .parameters
+        .refuse_improper(&|index| is_flat[2 * dimension] && onwards[index].abs() > 0.1 * sds[index])
 }

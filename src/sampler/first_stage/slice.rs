@@ -36,7 +36,7 @@ pub(super) fn chains(
     let dimension = gaussians[0].dimension();
     let mut begin = |gaussian: &&Gaussian| {
         let point = gaussian.point(super::dispersed_start(target, gaussian, generator)?.view());
-        let value = super::axes::value_at(target, &point)?;
+        let value = target.probe_at(&point)?;
         Ok(SliceChain { point, value, directions: &gaussian.factor * INITIAL_WIDTH })
     };
     let mut chains: Vec<SliceChain> = gaussians.iter().map(&mut begin).collect::<Result<_>>()?;
@@ -91,9 +91,8 @@ fn slice_along(
             break;
         }
         let tries: Vec<_> = growing.iter().map(|&(c, side)| (c, brackets[c].ends[side])).collect();
-        for ((c, side), value) in
-            growing.into_iter().zip(target.probe(place(chains, &tries).view())?)
-        {
+        let values = target.probe(place(chains, &tries).view())?;
+        for ((c, side), value) in growing.into_iter().zip(values) {
             let bracket = &mut brackets[c];
             if value > bracket.level {
                 bracket.ends[side] += [-1.0, 1.0][side];
@@ -112,9 +111,8 @@ fn slice_along(
         };
         let tries: Vec<_> = waiting.drain(..).map(pick).collect();
         let points = place(chains, &tries);
-        for (row, ((c, offset), value)) in
-            tries.into_iter().zip(target.probe(points.view())?).enumerate()
-        {
+        let values = target.probe(points.view())?;
+        for (row, ((c, offset), value)) in tries.into_iter().zip(values).enumerate() {
             if value > brackets[c].level {
                 chains[c].point.assign(&points.row(row));
                 (chains[c].value, moves[c]) = (value, offset);
