@@ -132,7 +132,7 @@ impl Chains<'_> {
             if self.steps > max_steps {
                 return Ok(None);
             }
-            // Moments of so few draws are noisy, so they only replace a Gaussian that mixes badly.
+            // Moments of so few draws are noisy, so they are used only if the chains mix badly.
             if let Some(inner) = shrunk_gaussian(&trace.flattened()).filter(|_| round > 1) {
                 (z, self.gaussian) = (inner.whiten(z.view()), self.gaussian.compose(&inner));
             }

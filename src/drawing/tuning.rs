@@ -62,7 +62,7 @@ pub(super) const MAX_AUTOCORRELATION: f64 = 0.25;
 /// The worst parameter's draws must be worth this share of their number. Aiming at
 /// [`MAX_AUTOCORRELATION`] gives 0.6, and the rest allows for the noise in measuring it.
 pub(super) const MIN_CHAIN_EFFICIENCY: f64 = 0.25;
-/// The points from the Gaussian that the evidence is bridged to: enough for about 0.02 nats.
+/// The points from the Gaussian that the evidence is bridged to. Many, as the two overlap poorly.
 pub(super) const BRIDGE_POINTS: usize = 2048;
 
 // The tempered population.

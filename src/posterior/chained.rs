@@ -16,7 +16,7 @@ use crate::{Draws, Generator, Warning};
 
 /// The key of the note. Users keep files that hold it, so the form of its text is frozen: a line for
 /// the noise and one for the bias. Each has, between spaces, the weight, the constant, the mean
-/// curvature and the slopes of its [`PastErrors`], in the Gaussian of the draws.
+/// curvature and the slopes of its [`PastErrors`], in the draws' whitened coordinates.
 pub(crate) const NOTE_KEY: &str = "carried_error";
 
 fn to_line(past: &PastErrors) -> String {

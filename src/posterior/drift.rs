@@ -46,7 +46,7 @@ impl Drift {
         Self { gaussian, noise, bias, regions: self.regions.clone(), import: self.import }
     }
 
-    /// Records the region of a batch that was seen in this Gaussian.
+    /// Records the region of a batch that was evaluated around this Gaussian.
     pub(crate) fn within(&self, region: Option<SmoothRegion>) -> Self {
         Self { regions: self.regions.with(region, &self.gaussian), ..self.clone() }
     }

@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::math::quadratic::{Affine, Quadratic};
 
-/// The sum over stages of `weight * |z|^2`, with `z` in that stage's Gaussian. It is a quadratic in
-/// the current Gaussian, so it never grows.
+/// The sum over stages of `weight * |z|^2`, with `z` whitened by that stage's Gaussian. It is
+/// one quadratic in the current coordinates, so its size is fixed.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct PastErrors {
     pub(crate) weight: f64,
@@ -17,7 +17,7 @@ impl PastErrors {
         Self { weight: 0.0, form: Quadratic::spherical(dimension, 0.0) }
     }
 
-    /// Records an error made in the current Gaussian.
+    /// Records an error made around the current Gaussian.
     pub(crate) fn add(&mut self, weight: f64) {
         self.weight += weight;
         self.form.hessian.diag_mut().mapv_inplace(|curvature| curvature + 2.0 * weight);

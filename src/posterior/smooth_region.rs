@@ -99,7 +99,7 @@ impl SmoothRegion {
     }
 }
 
-/// A plane in a posterior's Gaussian.
+/// A plane in a posterior's whitened coordinates.
 struct Face {
     /// Of unit length, and pointing out of the region.
     normal: Array1<f64>,

@@ -22,7 +22,7 @@ pub(super) const KS_PER_SHAPE: f64 = 0.25;
 pub(super) const CLEAR_OF_NOISE: [f64; 4] = [10.0, 10.0, 14.0, 25.0];
 /// The largest Hermite coefficient of a shape that its moments describe.
 pub(super) const NEAR_NORMAL: f64 = 0.15;
-/// An estimate changes by less than this factor when it is moved to the Gaussian of its draws.
+/// An estimate changes by less than this factor when it is moved to the coordinates of its draws.
 pub(super) const SAME_ERROR: f64 = 1.1;
 
 // Modes and forbidden regions.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::posterior::drift::Drift;
 use crate::posterior::kept_rows::{KeptRows, MIN_ROOM, OwnedPrior, Room, no_units};
 use crate::posterior::particles::Particles;
-use crate::posterior::polynomial::{Designs, Summary};
+use crate::posterior::polynomial::{Designs, PolynomialPosterior};
 use crate::posterior::state::State;
 use crate::posterior::{Posterior, Snapshot};
 use crate::{CheckpointError, Draws, Error, Parameters, Proposal, Result};
@@ -84,7 +84,7 @@ impl Method {
                 self.carrying(Draws::new(parameters.coordinate_names(), points)?, drift)
             }
             (Self::Polynomial(designs), Snapshot::Summary(density, drift)) => {
-                Arc::new(Summary::new(designs, *density, drift))
+                Arc::new(PolynomialPosterior::new(designs, *density, drift))
             }
             _ => {
                 let problem = "its posterior does not suit its proposal".to_owned();

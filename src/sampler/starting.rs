@@ -15,7 +15,7 @@ use crate::posterior::drift::Drift;
 use crate::posterior::fingerprint::Fingerprint;
 use crate::posterior::hazards::has_forbidden_region;
 use crate::posterior::particles::Mixing;
-use crate::posterior::polynomial::{Absorbed, Summary, absorb};
+use crate::posterior::polynomial::{Absorbed, PolynomialPosterior, absorb};
 use crate::posterior::smooth_region::SmoothRegion;
 use crate::posterior::state::{History, Purpose, State};
 use crate::posterior::{Context, Posterior};
@@ -75,7 +75,8 @@ fn first_stage(
         add_new_kinds(&mut history.warnings, warnings);
         report.residual = Some(residual);
         let (gaussian, log_mass) = (summary.gaussian.clone(), summary.log_mass);
-        let posterior: Arc<dyn Posterior> = Arc::new(Summary::new(designs, summary, None));
+        let posterior: Arc<dyn Posterior> =
+            Arc::new(PolynomialPosterior::new(designs, summary, None));
         (posterior, gaussian, Some(log_mass))
     } else {
         let draws = Draws::new(parameters.coordinate_names(), chains.points)?;

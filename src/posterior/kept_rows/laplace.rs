@@ -65,7 +65,7 @@ impl Laplace {
         is_finite.then_some(Self { normal, decrement, longest_step, is_definite, off_saddle, peak })
     }
 
-    /// The log of the density's integral, given the Gaussian that the quadratic is in.
+    /// The log of the density's integral, given the Gaussian whose coordinates the quadratic is in.
     pub(super) fn log_mass(&self, gaussian: &Gaussian) -> Option<f64> {
         let volume = gaussian.log_determinant() + self.normal.log_determinant();
         self.is_definite.then(|| self.peak + volume + gaussian.dimension() as f64 * HALF_LN_TAU)

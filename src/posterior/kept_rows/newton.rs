@@ -101,7 +101,7 @@ impl<'a> ModeSearch<'a> {
         Ok(along.filter(|along| along.has_settled && along.laplace.is_definite).or(Some(optimum)))
     }
 
-    /// A Gaussian along the coordinates. A logarithm's scale stays where differences are accurate.
+    /// An uncorrelated Gaussian. A logarithm's scale stays where differences are accurate.
     fn axes(&self, mean: Array1<f64>, scales: &Array1<f64>) -> Gaussian {
         let is_logarithm = Array1::from(self.objective.model.parameters.logarithmic_coordinates());
         let limited = |&scale: &f64, &is_logarithm: &bool| {

@@ -170,8 +170,7 @@ impl Sample {
         Self::of_blocks(blocks)
     }
 
-    /// The blocks in segments that are each worth a thread, with the index of each segment's first
-    /// unit.
+    /// The blocks in segments that are each worth a thread, with the index of their first unit.
     pub(super) fn segments(&self) -> Vec<(usize, &[Arc<Block>])> {
         let mut next = 0;
         let with_first = |segment| {

@@ -50,8 +50,7 @@ pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
 /// enough numbers to stay in the second-level cache.
 pub(super) const BLOCK_UNITS: usize = 1024;
 pub(super) const BLOCK_VALUES: usize = 65_536;
-/// The blocks that one thread picks from. Each such segment is sampled apart, so it needs many
-/// picks.
+/// The blocks that one thread picks from. Each segment is sampled apart, so it needs many picks.
 pub(super) const BLOCKS_PER_SEGMENT: usize = 4;
 
 /// The step of a central difference, in sds. It is far above rounding and the noise of a numerical

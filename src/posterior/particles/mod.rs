@@ -14,7 +14,7 @@ use self::stage::Stage;
 use super::data::DataTerm;
 use super::density::Density;
 use super::drift::Drift;
-use super::polynomial::{Designs, LogDensity, Refit, Summary};
+use super::polynomial::{Designs, LogDensity, PolynomialPosterior, Refit};
 use super::report::StageReport;
 use super::state::Purpose;
 use super::{Assessment, Context, Drawn, Posterior, Refinement, Snapshot, Step};
@@ -37,12 +37,16 @@ impl Particles {
     }
 
     /// The normal distribution with the draws' moments.
-    fn as_polynomial(&self, context: &Context<'_>, designs: &Designs) -> Summary {
+    fn as_polynomial(&self, context: &Context<'_>, designs: &Designs) -> PolynomialPosterior {
         let Self { draws, drift, .. } = self;
         let generator = &mut drift.generator(context.history, Purpose::Update);
         let smoothed = drift
             .after_smoothing(draws.values(), drift.gaussian.draw(draws.len(), generator).view());
-        Summary::new(designs, LogDensity::normal(drift.gaussian.clone()), Some(smoothed))
+        PolynomialPosterior::new(
+            designs,
+            LogDensity::normal(drift.gaussian.clone()),
+            Some(smoothed),
+        )
     }
 
     /// The draws that refining made, in place of these.
@@ -96,7 +100,7 @@ impl Posterior for Particles {
         let mut refit = Refit::new(context, &designs, start, prior, data)?;
         let next: Arc<dyn Posterior> = match refit.summary.take().filter(|_| self.designs.is_some())
         {
-            Some(density) => Arc::new(Summary::new(&designs, density, None)),
+            Some(density) => Arc::new(PolynomialPosterior::new(&designs, density, None)),
             None => Arc::new(self.replaced_by(&refit)?),
         };
         Ok(refit.carried_by(next))

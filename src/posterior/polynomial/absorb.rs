@@ -15,7 +15,7 @@ use crate::{Error, Gradients, Result, Warning};
 
 pub(crate) struct Absorbed {
     pub(crate) density: LogDensity,
-    /// The Gaussian in which the term was last evaluated.
+    /// The Gaussian around which the term was last evaluated.
     pub(crate) fitted_in: Gaussian,
     /// How far the log-density is from a quadratic, in nats.
     pub(crate) shape: f64,
@@ -50,9 +50,9 @@ impl Target for Updated<'_> {
     }
 }
 
-/// The design in one Gaussian, with what was seen at its points.
+/// The values at the design's points around one Gaussian.
 struct Observation {
-    /// The previous summary in this Gaussian, or else zero.
+    /// The previous summary in this Gaussian's coordinates, or else zero.
     base: LogDensity,
     at_base: Observed,
     /// The whole log-density.
@@ -143,7 +143,7 @@ pub(super) fn absorb_unaudited(
 struct Settled {
     fit: PolynomialFit,
     has_failed: bool,
-    /// The highest points in the first Gaussian, if no quadratic described the values there.
+    /// The highest points of the first round, if no quadratic described the values there.
     high_points: Option<Array2<f64>>,
 }
 
@@ -291,8 +291,7 @@ struct Recentred {
     has_converged: bool,
 }
 
-/// Moves the Gaussian onto a polynomial that was fitted far from its peak. That takes no new
-/// evaluations.
+/// Centres the Gaussian on the polynomial's peak. That takes no new evaluations.
 fn recentre(mut density: LogDensity, design: &Design) -> Recentred {
     let (mut shape, mut has_converged) = (0.0, false);
     for _ in 0..MAX_RECENTRINGS {

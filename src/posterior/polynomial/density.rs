@@ -1,4 +1,4 @@
-//! The summary itself: a polynomial in a Gaussian, made into a proper density.
+//! The summary itself: a polynomial in whitened coordinates, made into a proper density.
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use serde::{Deserialize, Serialize};
@@ -54,7 +54,7 @@ impl LogDensity {
         Self { polynomial, ..Self::normal(gaussian) }
     }
 
-    /// The same polynomial in another Gaussian.
+    /// The same polynomial in another Gaussian's coordinates.
     pub(super) fn moved_to(&self, gaussian: &Gaussian) -> Self {
         let change = self.gaussian.in_terms_of(gaussian);
         Self {

@@ -18,7 +18,7 @@ use crate::posterior::past_errors::PastErrors;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FitError {
-    /// The estimate of all that the fits have missed, in the summary's Gaussian.
+    /// The estimate of all that the fits have missed, in the summary's coordinates.
     pub(crate) missed_terms: Polynomial,
     /// Where they missed it, weighted by the squared residuals.
     pub(crate) past_errors: PastErrors,

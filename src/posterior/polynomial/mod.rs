@@ -28,4 +28,4 @@ pub(crate) use designs::Designs;
 pub(crate) use fit_error::FitError;
 pub(crate) use refit::Refit;
 pub(crate) use search::{Progress, Search};
-pub(crate) use summary::Summary;
+pub(crate) use summary::PolynomialPosterior;

@@ -1,4 +1,4 @@
-//! Moves a Gaussian onto a log-density by damped Newton steps.
+//! Fits a Gaussian to a log-density by damped Newton steps.
 
 use ndarray::{Array1, Array2, Axis};
 
@@ -125,7 +125,7 @@ impl<'a> Search<'a> {
         }
     }
 
-    /// Observes the target in the current Gaussian, and moves the Gaussian if need be.
+    /// Evaluates the target around the current Gaussian, and moves the Gaussian if need be.
     pub(crate) fn round(&mut self) -> Result<Progress> {
         let observed = self.design.observe(self.target, &self.gaussian)?;
         self.advance(&observed, self.newton(&observed).as_ref())
@@ -151,7 +151,7 @@ impl<'a> Search<'a> {
         Newton::new(&quadratic, misfit / temperature, count)
     }
 
-    /// Moves the Gaussian, unless the search has ended in it.
+    /// Moves the Gaussian, unless the search has ended there.
     pub(super) fn advance(
         &mut self,
         observed: &Observed,

@@ -15,7 +15,7 @@ use crate::posterior::{Assessment, Context, Drawn, Posterior, Refinement, Snapsh
 use crate::{Error, Prior, Result, Warning};
 
 #[derive(Debug)]
-pub(crate) struct Summary {
+pub(crate) struct PolynomialPosterior {
     designs: Designs,
     density: LogDensity,
     /// The error of the imported draws that the summary started from, if it did.
@@ -28,7 +28,7 @@ fn gradient_is_missing() -> Error {
     Error::invalid_argument("the gradient", "missing for this batch", requirement)
 }
 
-impl Summary {
+impl PolynomialPosterior {
     pub(crate) fn new(designs: &Designs, density: LogDensity, drift: Option<Drift>) -> Self {
         Self { designs: designs.clone(), density, drift, drawn: OnceLock::new() }
     }
@@ -61,7 +61,7 @@ impl Summary {
     }
 }
 
-impl Posterior for Summary {
+impl Posterior for PolynomialPosterior {
     fn update(
         &self,
         context: &Context<'_>,

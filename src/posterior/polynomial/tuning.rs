@@ -143,8 +143,7 @@ pub(super) const WORTH_GRADIENTS: f64 = 1e-4;
 pub(super) const EXACT_FIT: f64 = 1e-4;
 /// A fit that misses less than this out where it leads need not be made again there.
 pub(super) const CLOSE_ENOUGH: f64 = 0.05;
-/// The most steps of the Gaussian on a fitted polynomial. One that needs more is far from a
-/// quadratic.
+/// The most Newton steps on a fitted polynomial. One that needs more is far from a quadratic.
 pub(super) const MAX_RECENTRINGS: usize = 5;
 
 // The bound on the tails.

@@ -36,7 +36,7 @@ pub(super) fn find(
     };
     let start = Gaussian { mean: origin.clone(), factor: Array2::from_diag(&steps) };
     let Some(design) = plan.map(|plan| Design::new(plan.for_search_only())) else {
-        // Too large for a quadratic: the slice sampler starts without one.
+        // Too large for a quadratic: the slice sampler starts from the origin.
         propriety::check(density, &start, &origin)?;
         return Ok((vec![start], false));
     };
