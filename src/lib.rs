@@ -63,6 +63,7 @@
 mod blocks;
 mod cancellation;
 mod checkpoint;
+mod drawing;
 mod draws;
 mod error;
 mod generator;

@@ -74,19 +74,9 @@ impl StoredState {
         });
         let (warnings, fingerprint) =
             (stored_warning::restore(self.warnings), fingerprint.transpose()?);
-        Ok(State {
-            history: History {
-                seed,
-                draws,
-                stage,
-                batches,
-                rows,
-                log_evidence,
-                warnings,
-                fingerprint,
-            },
-            posterior: self.posterior.restore(parameters)?,
-            refined: refined.transpose()?,
-        })
+        let history =
+            History { seed, draws, stage, batches, rows, log_evidence, warnings, fingerprint };
+        let posterior = self.posterior.restore(parameters)?;
+        Ok(State { history, posterior, refined: refined.transpose()? })
     }
 }

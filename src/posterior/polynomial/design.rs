@@ -3,14 +3,13 @@
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate, s};
 
 use super::basis::Basis;
-use super::tuning;
+use super::tuning::*;
+use crate::drawing::{Gaussian, Lenient, Target};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{invert_lower, product, rows, rows_mut, squared_lengths};
 use crate::math::polynomial::{Polynomial, term_count};
 use crate::math::quadratic::Quadratic;
 use crate::math::simd::{add_scaled, dot};
-use crate::proposal::frame::Frame;
-use crate::proposal::target::{Lenient, Target};
 use crate::{Error, Generator, Result};
 
 /// What a design is built for.
@@ -26,13 +25,8 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub(crate) fn values(dimension: usize, degree: usize) -> Self {
-        Self {
-            dimension,
-            degree,
-            uses_gradients: false,
-            has_extra_degree: false,
-            min_points: tuning::MIN_POINTS,
-        }
+        let min_points = MIN_POINTS;
+        Self { dimension, degree, uses_gradients: false, has_extra_degree: false, min_points }
     }
 
     /// Degree 2, by regressing gradients on the points.
@@ -45,7 +39,7 @@ impl Plan {
     }
 
     pub(crate) fn for_search_only(self) -> Self {
-        Self { min_points: tuning::MIN_SEARCH_POINTS, ..self }
+        Self { min_points: MIN_SEARCH_POINTS, ..self }
     }
 }
 
@@ -76,29 +70,25 @@ impl Observed {
         let gradients = self.gradients.as_ref().zip(other.gradients.as_ref());
         Self {
             values: &other.values * sign + &self.values,
-            gradients: gradients.map(|(own, other)| other * sign + own),
+            gradients: gradients.map(|(left, right)| right * sign + left),
         }
     }
 
     /// The error, in nats, that the size of the values alone explains.
     fn rounding(&self) -> f64 {
-        tuning::RELATIVE_ROUNDING
-            * self.values.fold(0.0f64, |largest, value| largest.max(value.abs()))
+        RELATIVE_ROUNDING * self.values.fold(0.0f64, |largest, value| largest.max(value.abs()))
     }
 
     fn beyond_rounding(&self, residual: f64) -> f64 {
-        (residual - tuning::ROUNDINGS_IN_A_RESIDUAL * self.rounding()).max(0.0)
+        (residual - ROUNDINGS_IN_A_RESIDUAL * self.rounding()).max(0.0)
     }
 
     pub(super) fn is_finite(&self) -> bool {
-        self.values
-            .iter()
-            .chain(self.gradients.iter().flatten())
-            .all(|x| x.abs() < tuning::MAX_FITTED)
+        self.values.iter().chain(self.gradients.iter().flatten()).all(|x| x.abs() < MAX_FITTED)
     }
 }
 
-pub(super) struct Fit {
+pub(super) struct PolynomialFit {
     pub(super) polynomial: Polynomial,
     /// The root mean square of what the polynomial misses, in nats.
     pub(super) residual: f64,
@@ -107,16 +97,18 @@ pub(super) struct Fit {
     pub(super) top: Polynomial,
 }
 
+/// The quadratic whose mean over standard normal points is zero.
+fn with_mean_zero(slope: Array1<f64>, hessian: Array2<f64>) -> Quadratic {
+    Quadratic { constant: -hessian.diag().sum() / 2.0, slope, hessian }
+}
+
 impl Design {
     pub(crate) fn new(plan: Plan) -> Self {
         let Plan { dimension, degree, uses_gradients, min_points, .. } = plan;
-        let (per_term, width) = if plan.has_extra_degree {
-            tuning::EXTRA_DEGREE_POINTS
-        } else {
-            (tuning::POINTS_PER_TERM, 1.0)
-        };
+        let (per_term, width) =
+            if plan.has_extra_degree { EXTRA_DEGREE_POINTS } else { (POINTS_PER_TERM, 1.0) };
         let wanted = if uses_gradients {
-            tuning::POINTS_PER_GRADIENT_DIMENSION * dimension
+            POINTS_PER_GRADIENT_DIMENSION * dimension
         } else {
             per_term * term_count(dimension, degree)
         };
@@ -131,19 +123,16 @@ impl Design {
         Self { plan, width, log_normal: squared_lengths(&points) * -0.5, points, basis }
     }
 
-    pub(super) fn observe(&self, target: &dyn Target, frame: &Frame) -> Result<Observed> {
-        let points = frame.points(self.points.view());
+    pub(super) fn observe(&self, target: &dyn Target, gaussian: &Gaussian) -> Result<Observed> {
+        let points = gaussian.points(self.points.view());
         if self.basis.is_some() {
             return Ok(Observed { values: target.values(points.view())?, gradients: None });
         }
         let (values, gradients) = target.gradients(points.view())?.ok_or_else(|| {
-            Error::invalid_argument(
-                "the gradient",
-                "missing for some",
-                "given for every point and batch, or for none",
-            )
+            let requirement = "given for every point and batch, or for none";
+            Error::invalid_argument("the gradient", "missing for some", requirement)
         })?;
-        Ok(Observed { values, gradients: Some(product(gradients.view(), frame.factor.view())) })
+        Ok(Observed { values, gradients: Some(product(gradients.view(), gaussian.factor.view())) })
     }
 
     /// Row `k` holds the terms of degree `k` at each point. Half the points give them all.
@@ -151,12 +140,12 @@ impl Design {
         let half =
             polynomial.values_by_degree(self.points.slice(s![..self.points.nrows() / 2, ..]));
         let mut parts = Array2::zeros((half.nrows(), self.points.nrows()));
-        for ((out, own), sign) in
+        for ((out, terms), sign) in
             rows_mut(&mut parts).zip(rows(&half)).zip([1.0, -1.0].iter().cycle())
         {
-            let (first, mirrored) = out.split_at_mut(own.len());
-            first.copy_from_slice(own);
-            add_scaled(mirrored, *sign, own);
+            let (first, mirrored) = out.split_at_mut(terms.len());
+            first.copy_from_slice(terms);
+            add_scaled(mirrored, *sign, terms);
         }
         parts
     }
@@ -193,12 +182,7 @@ impl Design {
     fn regress(&self, gradients: &Array2<f64>) -> Quadratic {
         let count = self.points.nrows() as f64;
         let cross = product(gradients.t(), self.points.view()) / (2.0 * count);
-        let hessian = &cross + &cross.t();
-        Quadratic {
-            constant: -hessian.diag().sum() / 2.0,
-            slope: gradients.sum_axis(Axis(0)) / count,
-            hessian,
-        }
+        with_mean_zero(gradients.sum_axis(Axis(0)) / count, &cross + &cross.t())
     }
 
     /// The best polynomial of `degree`, which is at most the design's. Weights count only in a fit to values.
@@ -207,18 +191,14 @@ impl Design {
         observed: &Observed,
         mut degree: usize,
         weights: Option<&Array1<f64>>,
-    ) -> Fit {
+    ) -> PolynomialFit {
         let dimension = self.plan.dimension;
         let Some(basis) = &self.basis else {
             let (quadratic, residual) = self.fit_quadratic(observed);
             let size = (quadratic.hessian.pow2().sum() / 2.0).sqrt().max(f64::MIN_POSITIVE);
             let hessian = &quadratic.hessian / size;
-            let top = Quadratic {
-                constant: -hessian.diag().sum() / 2.0,
-                slope: Array1::zeros(dimension),
-                hessian,
-            };
-            return Fit {
+            let top = with_mean_zero(Array1::zeros(dimension), hessian);
+            return PolynomialFit {
                 polynomial: Polynomial::from(&quadratic),
                 residual: observed.beyond_rounding(residual),
                 top: Polynomial::from(&top),
@@ -239,9 +219,9 @@ impl Design {
 
         // Terms that are only rounding would still explode if the posterior moved far.
         let noise = residual.max(observed.rounding());
-        while degree > 2 && noise < tuning::ROUNDING_RESIDUAL {
+        while degree > 2 && noise < ROUNDING_RESIDUAL {
             let top = &coordinates[term_count(dimension, degree - 1)..];
-            if dot(top, top).sqrt() > tuning::CLEAR_OF_ROUNDING * noise {
+            if dot(top, top).sqrt() > CLEAR_OF_ROUNDING * noise {
                 break;
             }
             residual = residual.hypot(dot(top, top).sqrt());
@@ -260,7 +240,7 @@ impl Design {
         } else {
             observed.beyond_rounding(residual)
         };
-        Fit { polynomial, residual, top: basis.polynomial(&coordinates) }
+        PolynomialFit { polynomial, residual, top: basis.polynomial(&coordinates) }
     }
 
     /// Turns the plain fit into the weighted one by conjugate gradients. In the orthonormal basis
@@ -278,8 +258,8 @@ impl Design {
         let mut residual = project(&values - at_points(coordinates));
         let mut direction = residual.clone();
         let mut size = dot(&residual, &residual);
-        let enough = tuning::WEIGHTED_FIT.0 * size;
-        for _ in 0..tuning::WEIGHTED_FIT.1 {
+        let enough = WEIGHTED_FIT.0 * size;
+        for _ in 0..WEIGHTED_FIT.1 {
             if size <= enough {
                 break;
             }
@@ -298,18 +278,18 @@ impl Design {
     pub(super) fn highest_terms(
         &self,
         target: &dyn Target,
-        frame: &Frame,
+        gaussian: &Gaussian,
     ) -> Result<Option<[Polynomial; 2]>> {
         let Some(basis) = self.basis.as_ref().filter(|_| self.plan.has_extra_degree) else {
             return Ok(None);
         };
         let Some((_, gradients)) =
-            Lenient(target).gradients(frame.points(self.points.view()).view())?
+            Lenient(target).gradients(gaussian.points(self.points.view()).view())?
         else {
             return Ok(None);
         };
         let (gradients, below) =
-            (product(gradients.view(), frame.factor.view()), self.plan.degree - 1);
+            (product(gradients.view(), gaussian.factor.view()), self.plan.degree - 1);
         Ok(Some([below, below + 1].map(|degree| {
             let form = basis.next_degree(&gradients, degree);
             form.plus(-1.0, &basis.polynomial(&basis.project(self.values_of(&form).view(), below)))
