@@ -28,6 +28,8 @@ pub(crate) struct Specification {
     pub trials: Option<String>,
     pub event: Option<String>,
     pub exposure: Option<String>,
+    /// A column that the family names.
+    pub named_column: Option<String>,
     /// Columns with their levels, the baseline first. A last level `...` lets others follow.
     pub levels: Vec<(String, Vec<String>)>,
 }
@@ -41,6 +43,7 @@ impl Specification {
             trials: None,
             event: None,
             exposure: None,
+            named_column: None,
             levels: Vec::new(),
         }
     }
@@ -77,8 +80,8 @@ impl Specification {
         tree.terms.each_leaf(&mut respell)?;
         let mut taken = group_columns(tree).map_err(|mistake| mistake.within(text))?;
         taken.extend(tree.response.columns().into_iter().map(str::to_owned));
-        let Self { weights, trials, event, exposure, .. } = &mut resolved;
-        for name in [weights, trials, event, exposure].into_iter().flatten() {
+        let Self { weights, trials, event, exposure, named_column, .. } = &mut resolved;
+        for name in [weights, trials, event, exposure, named_column].into_iter().flatten() {
             *name = spellings.of(name)?;
             taken.push(name.clone());
         }

@@ -40,6 +40,7 @@ pub(super) struct Structure {
     pub(super) trials: Option<Variable>,
     pub(super) event: Option<Variable>,
     pub(super) exposure: Option<Variable>,
+    pub(super) named_column: Option<Variable>,
 }
 
 /// Finds the mistakes that need no table, and says whether there is a group term.
@@ -84,8 +85,20 @@ impl Structure {
         let offsets = offsets.collect::<Result<_, _>>()?;
         let (weights, exposure) =
             (builder.column(&specification.weights), builder.column(&specification.exposure));
+        let named_column = builder.column(&specification.named_column);
         let Builder { inputs, variables, .. } = builder;
-        Ok(Self { inputs, variables, fixed, grouping, offsets, weights, trials, event, exposure })
+        Ok(Self {
+            inputs,
+            variables,
+            fixed,
+            grouping,
+            offsets,
+            weights,
+            trials,
+            event,
+            exposure,
+            named_column,
+        })
     }
 }
 

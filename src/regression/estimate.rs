@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::fmt::Display;
 
 use super::FitError;
-use super::model::{Model, StoredFamily};
+use super::model::Model;
 use super::options::Context;
 use super::priors::{WeakSds, prior};
 use super::sampler::{self, Sampler};
 use super::scales::Scales;
 use super::state::Metadata;
 use crate::formula::{Batch, Design, Frame};
-use crate::models::RegressionBatch;
+use crate::models::{Family, RegressionBatch};
 use crate::{Checkpoint, Result};
 
 #[derive(Clone)]
@@ -24,7 +24,7 @@ pub(super) struct Estimate {
 impl Estimate {
     /// From metadata whose design has started, and the first rows.
     pub(super) fn start(mut meta: Metadata, first: Frame, context: &Context) -> Result<Self> {
-        let model = Model::new(meta.settings.family, &meta.design)?;
+        let model = Model::new(&meta.settings.family, &meta.design)?;
         let batch = model.batch(&meta.design, first)?;
         meta.start(&model, &batch)?;
         let sampler = sampler::start(&meta, &model, &batch.rows, context)?;
@@ -40,9 +40,11 @@ impl Estimate {
         context: &Context,
     ) -> Result<Self> {
         let state = name.to_string();
+        let given = context.options.family.as_ref();
         let meta = Metadata::of(&checkpoint)
+            .and_then(|mut meta| meta.settings.family.attach(given).map(|()| meta))
             .map_err(|problem| FitError::UnusableState { state, problem })?;
-        let model = Model::new(meta.settings.family, &meta.design)?;
+        let model = Model::new(&meta.settings.family, &meta.design)?;
         let sampler = sampler::resume(&meta, &model, checkpoint, context)?;
         Ok(Self { meta, model, sampler })
     }
@@ -71,7 +73,7 @@ impl Estimate {
     /// Refuses a frame that [`take`](Self::take) would refuse.
     pub(super) fn check(&self, frame: Frame) -> Result<()> {
         match self.meta.design.grown(&frame)? {
-            Some(design) => Model::new(self.meta.settings.family, &design)?.batch(&design, frame),
+            Some(design) => Model::new(&self.meta.settings.family, &design)?.batch(&design, frame),
             None => self.model.batch(&self.meta.design, frame),
         }
         .map(drop)
@@ -118,7 +120,7 @@ impl Estimate {
         }
         let Self { meta, model, sampler } = self;
         meta.scaled_at = sampler.rows().unwrap_or(0);
-        let weak_sds = WeakSds::new(&meta.settings, model, &meta.design, &meta.scales);
+        let weak_sds = WeakSds::new(model, &meta.design, &meta.scales);
         if weak_sds == meta.weak_sds {
             return Ok(false);
         }
@@ -138,10 +140,10 @@ impl Estimate {
                 Vec::new(),
             ));
         };
-        let model = Model::new(meta.settings.family, &meta.design)?;
+        let model = Model::new(&meta.settings.family, &meta.design)?;
         let old_from_new = recoding.old_from_new(model.names().len() - model.coefficients());
         meta.scales = meta.scales.recoded(&self.meta.design, &meta.design, &recoding);
-        meta.weak_sds = WeakSds::new(&meta.settings, &model, &meta.design, &meta.scales);
+        meta.weak_sds = WeakSds::new(&model, &meta.design, &meta.scales);
         meta.history.recode(old_from_new.view());
         let map_record = |record: &[f64], out: &mut Vec<f64>| {
             self.model.regression.map_terms(record, &|old, new| recoding.map_terms(old, new), out);
@@ -177,7 +179,7 @@ impl Metadata {
     /// Scales the prior to the first batch.
     pub(super) fn start(&mut self, model: &Model, first: &Batch) -> Result<()> {
         self.scales = Scales::of(&first.rows);
-        self.weak_sds = WeakSds::new(&self.settings, model, &self.design, &self.scales);
+        self.weak_sds = WeakSds::new(model, &self.design, &self.scales);
         self.scaled_at = first.rows.len() as u64;
         self.admit_groups(first)
     }
@@ -212,6 +214,6 @@ impl Metadata {
     }
 
     pub(super) fn is_plain_poisson(&self) -> bool {
-        self.settings.family == StoredFamily::Poisson && self.design.group().is_none()
+        self.settings.family.get() == Ok(&Family::Poisson) && self.design.group().is_none()
     }
 }

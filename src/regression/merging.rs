@@ -48,7 +48,7 @@ impl Estimate {
 fn check_same_model(ours: &Settings, other: &Settings) -> Result<(), FitError> {
     let describe = |settings: &Settings| {
         [
-            ("--family", settings.family.name().to_owned()),
+            ("--family", settings.family.name()),
             ("--link", settings.family.unusual_link().unwrap_or("the usual").to_owned()),
             ("--prior-sd", settings.prior_sd.map_or("not given".to_owned(), |sd| sd.to_string())),
         ]

@@ -29,6 +29,7 @@
 mod dispersion;
 mod error;
 mod estimate;
+mod family;
 mod files;
 mod fit;
 

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::state::ReadSettings;
+use crate::models::Family;
 use crate::regression::tuning::{DEFAULT_BATCH_SIZE, MAX_LISTED_NOTICES, MIN_DEFAULT_FIRST_BATCH};
 use crate::{Cancellation, Error, Result};
 
@@ -53,6 +54,7 @@ pub struct Options {
     pub(super) as_new: bool,
     pub(super) reading: ReadSettings,
     pub(super) cancellation: Option<Cancellation>,
+    pub(super) family: Option<Family>,
     listener: Option<Listener>,
 }
 
@@ -115,6 +117,13 @@ impl Options {
     /// Names the tables' encoding, such as `shift_jis`, where it cannot be detected.
     pub fn encoding(mut self, name: impl Into<String>) -> Self {
         self.reading.options.encoding = Some(name.into());
+        self
+    }
+
+    /// The [custom family](Family::custom) of a state that is to be opened, since a state holds only
+    /// its name. A state of a built-in family needs none.
+    pub fn family(mut self, family: Family) -> Self {
+        self.family = Some(family);
         self
     }
 

@@ -9,12 +9,18 @@ use crate::{Error, RefineReport, Result, Warning};
 
 impl Estimate {
     /// The measured error, if it is large enough for a warning.
-    pub(super) fn excessive_error(&self) -> Option<f64> {
-        let sampler = Some(&self.sampler).filter(|sampler| sampler.is_thinned())?;
-        sampler.warnings().into_iter().find_map(|warning| match warning {
+    pub(super) fn excessive_error(&self) -> Result<Option<f64>> {
+        let warnings = match self.sampler.is_thinned().then(|| self.sampler.try_warnings()) {
+            Some(Err(Error::Cancelled)) => return Err(Error::Cancelled),
+            // Any other failure to draw comes again, as an error, when the posterior is asked for.
+            Some(Err(_)) => self.sampler.warnings(),
+            Some(Ok(warnings)) => warnings,
+            None => Vec::new(),
+        };
+        Ok(warnings.into_iter().find_map(|warning| match warning {
             Warning::ThinningError { error } => Some(error),
             _ => None,
-        })
+        }))
     }
 }
 
@@ -59,17 +65,19 @@ impl Fit {
     ) -> Result<bool> {
         let error = match self.context.options.passes {
             Passes::One => None,
-            Passes::AsNeeded => self.estimate.excessive_error(),
+            Passes::AsNeeded => self.estimate.excessive_error()?,
             Passes::Refine => return check_tables().map(|()| true),
         };
         let Some(error) = error else { return Ok(false) };
         let found = check_tables();
+        let one_pass = setting_to("passes", &["one"]);
         self.context.notice(match &found {
             Ok(()) => format!(
-                "the measured error is {error:.2} posterior sd, so the files are being read again; {} forbids that", setting_to("passes", &["one"])
+                "the measured error is {error:.2} posterior sd, so the files are being read again; \
+                 {one_pass} forbids that"
             ),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-Err(obstacle) => obstacle.to_string(),
+            Err(obstacle) => obstacle.to_string(),
         });
         Ok(found.is_ok())
     }

@@ -48,12 +48,7 @@ fn rounded(sd: f64) -> f64 {
 }
 
 impl WeakSds {
-    pub(super) fn new(
-        settings: &Settings,
-        model: &Model,
-        design: &Design,
-        scales: &Scales,
-    ) -> Self {
+    pub(super) fn new(model: &Model, design: &Design, scales: &Scales) -> Self {
         let size = scales.response.root_mean_square();
         let (effect, level, groups) = match model.family.response() {
             Response::Proportion | Response::Binary | Response::Ordered | Response::Classes => {

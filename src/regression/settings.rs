@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use super::model::{StoredFamily, outcome};
+use super::family::{StoredFamily, specification};
 use super::options::Context;
 use super::sampler::proposal_named;
 use super::state::{Method, Settings};
@@ -11,7 +11,6 @@ use super::{Fit, Input, Options, Passes};
 use crate::error::setting::setting;
 use crate::formula::{Formula, Specification};
 use crate::models::Family;
-use crate::models::groups::MixedModel;
 use crate::{Error, Result};
 
 /// A regression, ready to be [fitted](Self::fit); see the [module's example](super).
@@ -21,7 +20,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone)]
 #[must_use]
 pub struct Regression {
-    family: Family,
+    pub(super) family: Family,
     terms: Terms,
     trials: Option<String>,
     event: Option<String>,
@@ -178,7 +177,7 @@ impl Regression {
         tables: impl IntoIterator<Item = impl Into<Input>>,
         options: Options,
     ) -> Result<Fit> {
-        self.fit_tables(&Input::all(tables), &Context::new(options)?)
+        self.fit_tables(&Input::all(tables), &Context::new(options.family(self.family.clone()))?)
     }
 
     /// Whether the formula has effects that vary by group.
@@ -198,25 +197,12 @@ impl Regression {
                 Formula::from_columns(response, predictors.as_deref(), offset.as_deref())?
             }
         };
-        let mut levels = self.levels.clone();
-        let classes = match &self.family {
-            Family::Ordinal(classes) => classes.clone(),
-            Family::Categorical(classes) => {
-                classes.split_last().map_or(Vec::new(), |(baseline, others)| {
-                    std::iter::once(baseline).chain(others).cloned().collect()
-                })
-            }
-            _ => Vec::new(),
-        };
-        if let (false, Some(response)) = (classes.is_empty(), formula.columns().first()) {
-            levels.push(((*response).to_owned(), classes));
-        }
-        let mut specification = Specification::new(formula, outcome(&self.family));
+        let mut specification = specification(&self.family, formula);
         specification.trials.clone_from(&self.trials);
         specification.event.clone_from(&self.event);
         specification.weights.clone_from(&self.weights);
         specification.exposure.clone_from(&self.exposure);
-        specification.levels = levels;
+        specification.levels.splice(..0, self.levels.clone());
         Ok(specification)
     }
 
@@ -232,7 +218,7 @@ impl Regression {
         family.check_columns(&self.specification()?)?;
         if self.has_groups() {
             // Otherwise this would fail only once all the rows had been regrouped.
-            drop(MixedModel::new(self.family.clone(), Vec::<String>::new(), "group")?);
+            self.family.check_groups()?;
         }
         Ok(Settings {
             flags: self.flags(&family, options),
@@ -270,7 +256,7 @@ impl Regression {
         let levels = self.levels.iter().map(|(column, all)| format!("{column}={}", all.join(",")));
         let starts = self.start_from.iter().filter_map(|path| path.file_name()?.to_str());
         let mut flags = vec![
-            ("--family", Some(family.name().to_owned())),
+            ("--family", Some(family.name())),
             ("--link", family.unusual_link().map(str::to_owned)),
             ("--trials", self.trials.clone()),
             ("--event", self.event.clone()),

@@ -54,7 +54,7 @@ impl Regression {
         // A Stan file may have very many columns. Only categories call for a look at them all.
         let wanted = match &self.start_columns {
             None if meta.design.levels().is_empty() => {
-                Some(Model::new(meta.settings.family, &meta.design)?.names())
+                Some(Model::new(&meta.settings.family, &meta.design)?.names())
             }
             given => given.clone(),
         };
@@ -70,7 +70,7 @@ impl Regression {
         })?;
         let earlier = note_of(&draws)?;
         keep_levels(&mut meta.design, &draws, earlier.as_ref(), context)?;
-        let model = Model::new(meta.settings.family, &meta.design)?;
+        let model = Model::new(&meta.settings.family, &meta.design)?;
         let draws = self.renamed(draws, earlier.as_ref(), model.names())?;
         meta.weak_sds.predictors = vec![1.0; meta.design.predictors().len()];
         (meta.weak_sds.intercept, meta.weak_sds.groups) = (1.0, 1.0);

@@ -12,7 +12,7 @@ const ROWS: usize = 1_500;
 /// A table with a response for each family. The linear predictor is 0.5 + 0.8 x.
 fn table() -> String {
     let mut generator = Generator::new(3);
-    let mut text = "x,heavy,amount,probit,cloglog,hits,tries,hours,calls,spread,extra,grade,choice,time,died\n".to_owned();
+    let mut text = "x,heavy,amount,probit,cloglog,hits,tries,hours,calls,spread,extra,grade,choice,time,died,wage\n".to_owned();
     for _ in 0..ROWS {
         let (x, normal) =
             (generator.standard_normal(), [(); 6].map(|()| generator.standard_normal()));
@@ -41,9 +41,10 @@ fn table() -> String {
         let (amount, extra) = (gamma[0] * eta.exp(), if logistic[5] < -1.0 { 0 } else { extra });
         let _ = writeln!(
             text,
-            "{x},{heavy},{amount},{probit},{cloglog},{hits},4,{hours},{calls},{spread},{extra},{grade},{choice},{},{}",
+            "{x},{heavy},{amount},{probit},{cloglog},{hits},4,{hours},{calls},{spread},{extra},{grade},{choice},{},{},{}",
             time.min(3.0),
-            u8::from(time < 3.0)
+            u8::from(time < 3.0),
+            (eta + 0.5 * normal[0]).exp()
         );
     }
     text
@@ -54,7 +55,8 @@ fn every_family_finds_the_parameters_that_made_its_data() {
     let place = Workplace::new();
     place.write("data.csv", table());
     let line = [("intercept", 0.5), ("x", 0.8)];
-    let cases: [(&str, &[(&str, f64)]); 11] = [
+    let cases: [(&str, &[(&str, f64)]); 12] = [
+        ("lognormal --formula wage~x", &[("sigma", 0.5)]),
         ("student --formula heavy~x", &[("sigma", 1.0), ("nu", 4.0)]),
         ("gamma --formula amount~x", &[("shape", 2.0)]),
         ("logistic --formula probit~x --link probit", &[]),
@@ -131,4 +133,33 @@ fn a_weighted_table_is_its_rows_repeated() {
         &json(place.fit(&format!("short.csv {LOGISTIC} --weights n --json"))),
         &json(place.fit(&format!("long.csv {LOGISTIC} --json"))),
     );
+}
+
+/// The groups are made up, so their sd is near 0. A seen group and a new one are then alike.
+#[cfg(feature = "cli")]
+#[test]
+fn ordinal_groups_are_fitted_saved_and_predicted() {
+    let place = Workplace::new();
+    let line = |(row, line): (usize, &str)| match row {
+        0 => format!("{line},g\n"),
+        _ => format!("{line},g{}\n", row % 20),
+    };
+    place.write("data.csv", table().lines().take(301).enumerate().map(line).collect::<String>());
+    let model = "ordinal --formula grade~x+(1|g) --levels grade=low,medium,high";
+    let report = json(
+        place.fit(&format!("data.csv --family {model} --draws 1000 --json --checkpoint state")),
+    );
+    for (name, value) in [("x", 0.8), ("low|medium", 0.0), ("medium|high", 1.5)] {
+        let (mean, sd) = estimate(&report, name);
+        assert!((mean - value).abs() < 4.0 * sd && sd < 0.25, "{name}: {mean} ({sd})");
+    }
+    place.write("new.csv", "x,g\n0,g1\n0,other\n");
+    let printed = quiet(place.spprb("predict state new.csv"));
+    assert!(printed.starts_with("p_low,p_low_lower,"), "{printed}");
+    for row in printed.lines().skip(1) {
+        let chances: Vec<f64> = row.split(',').step_by(3).map(|p| p.parse().unwrap()).collect();
+        assert!(
+            (chances.iter().sum::<f64>() - 1.0).abs() < 1e-12 && (chances[0] - 0.5).abs() < 0.15
+        );
+    }
 }

@@ -4,11 +4,14 @@
 #[allow(dead_code)]
 #[path = "../suite/common.rs"]
 mod common;
+#[path = "../families/meta_analysis.rs"]
+mod meta_analysis;
 #[path = "../../examples/support/mod.rs"]
 mod support;
 
 #[cfg(feature = "mpi")]
 mod cluster;
+mod custom_family;
 mod families;
 mod fitting;
 #[cfg(feature = "cli")]
@@ -18,6 +21,8 @@ mod library;
 mod merging;
 #[cfg(feature = "cli")]
 mod outputs;
+#[cfg(feature = "cli")]
+mod released;
 mod reports;
 mod resuming;
 mod spelling;

@@ -38,7 +38,8 @@ fn every_familys_fit_state_and_prediction_are_as_released() {
         let (header, row) = printed.trim().split_once('\n').unwrap();
         assert_eq!(header, released["prediction"][0]);
         let mean: f64 = row.split(',').next().unwrap().parse().unwrap();
-        let [expected, lower, upper] = [0, 1, 2].map(|at| released["prediction"][1][at].as_f64().unwrap());
+        let [expected, lower, upper] =
+            [0, 1, 2].map(|at| released["prediction"][1][at].as_f64().unwrap());
         // The interval is four sds wide, so this is four errors of a difference of 800 draws' means.
         assert!((mean - expected).abs() < 0.05 * (upper - lower), "{mean} for {expected}");
     }

@@ -7,6 +7,7 @@ mod arithmetic;
 mod bad_input;
 mod common;
 mod custom;
+mod meta_analysis;
 mod own_models;
 mod posteriors;
 mod predictions;

@@ -51,6 +51,7 @@ impl Design {
         if let Some(event) = &self.structure.event {
             rows = rows.with_events(evaluation.column(event)?)?;
         }
+        rows = evaluation.with_named_column(rows)?;
         let mut groups = Vec::new();
         if let Some(Labels { codes, labels }) = &frame.groups {
             let mut indices = Vec::with_capacity(codes.len());
@@ -154,6 +155,16 @@ impl<'a> Evaluation<'a> {
 
     pub(super) fn column(&self, variable: &Variable) -> Result<Array1<f64>> {
         Ok(self.numbers_of(variable, &|_| false)?.into_owned().into())
+    }
+
+    /// Adds the column that the family names, if there is one, under the family's spelling.
+    pub(super) fn with_named_column(&self, rows: RegressionBatch) -> Result<RegressionBatch> {
+        let design = self.design;
+        match design.structure.named_column.as_ref().zip(design.specification.named_column.as_ref())
+        {
+            Some((variable, name)) => rows.with_column(name, self.column(variable)?),
+            None => Ok(rows),
+        }
     }
 
     fn response(&self) -> Result<Vec<f64>> {

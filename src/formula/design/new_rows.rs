@@ -17,6 +17,7 @@ pub(crate) struct PredictionRows<'a> {
     /// The inputs that are read, in the order of a block's columns.
     inputs: Vec<usize>,
     has_trials: bool,
+    has_named_column: bool,
 }
 
 #[derive(Debug)]
@@ -32,15 +33,18 @@ pub(crate) struct PredictionBatch {
 }
 
 impl Design {
-    /// Chooses the columns that a prediction needs. The trials and the groups may be absent.
+    /// Chooses the columns that a prediction needs. The trials, the family's named column and the
+    /// groups may be absent.
     pub(crate) fn select_new<'a>(&self, table: Table<'a>) -> Result<PredictionRows<'a>> {
         let structure = &self.structure;
         let is_present = |name: &String| !matches!(table.find(name), Err(Error::Read(error)) if matches!(error.problem, Problem::UnknownColumn { .. }));
-        let trials = structure.trials.as_ref().filter(|trials| {
-            trials.inputs().into_iter().all(|input| is_present(&structure.inputs.0[input].name))
+        let [trials, named] = [&structure.trials, &structure.named_column].map(|variable| {
+            variable.as_ref().filter(|variable| {
+                variable.inputs().into_iter().all(|at| is_present(&structure.inputs.0[at].name))
+            })
         });
         let variables = structure.variables[RESPONSE + 1..].iter().chain(&structure.offsets);
-        let variables = variables.chain(&structure.exposure).chain(trials);
+        let variables = variables.chain(&structure.exposure).chain(trials).chain(named);
         let mut inputs: Vec<usize> = variables.flat_map(Variable::inputs).collect();
         inputs.sort_unstable();
         inputs.dedup();
@@ -49,7 +53,8 @@ impl Design {
             wanted.extend(self.group_columns().iter().map(Wanted::text));
         }
         let rows = table.select(&wanted, OnMissing::Keep)?;
-        Ok(PredictionRows { design: self.clone(), rows, inputs, has_trials: trials.is_some() })
+        let (has_trials, has_named_column) = (trials.is_some(), named.is_some());
+        Ok(PredictionRows { design: self.clone(), rows, inputs, has_trials, has_named_column })
     }
 }
 
@@ -76,6 +81,9 @@ impl PredictionRows<'_> {
         let mut rows = evaluation.rows(vec![0.0; frame.len()])?;
         if let Some(trials) = self.design.structure.trials.as_ref().filter(|_| self.has_trials) {
             rows = rows.with_trials(evaluation.column(trials)?)?;
+        }
+        if self.has_named_column {
+            rows = evaluation.with_named_column(rows)?;
         }
         if self.design.group().is_some() {
             rows = rows.with_groups((0..frame.len() as u64).collect(), evaluation.slopes())?;

@@ -41,6 +41,8 @@ pub(super) struct StoredSpecification {
     trials: Option<String>,
     event: Option<String>,
     exposure: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    named_column: Option<String>,
     levels: Vec<(String, Vec<String>)>,
 }
 
@@ -50,23 +52,41 @@ fn corrupt(problem: String) -> Error {
 
 impl From<Specification> for StoredSpecification {
     fn from(specification: Specification) -> Self {
-        let Specification { formula, outcome, weights, trials, event, exposure, levels } =
-            specification;
+        let Specification {
+            formula,
+            outcome,
+            weights,
+            trials,
+            event,
+            exposure,
+            named_column,
+            levels,
+        } = specification;
         let name =
             OUTCOMES.iter().find(|(known, _)| *known == outcome).map_or("", |(_, name)| name);
         let (formula, outcome) = (formula.to_string(), name.to_owned());
-        Self { formula, outcome, weights, trials, event, exposure, levels }
+        Self { formula, outcome, weights, trials, event, exposure, named_column, levels }
     }
 }
 
 impl StoredSpecification {
     fn restore(self) -> Result<Specification> {
-        let Self { formula, outcome, weights, trials, event, exposure, levels } = self;
+        let Self { formula, outcome, weights, trials, event, exposure, named_column, levels } =
+            self;
         let Some(&(outcome, _)) = OUTCOMES.iter().find(|(_, name)| *name == outcome) else {
             return Err(corrupt(format!("{outcome:?} is no kind of response")));
         };
         let formula = Formula::parse(&formula)?;
-        Ok(Specification { formula, outcome, weights, trials, event, exposure, levels })
+        Ok(Specification {
+            formula,
+            outcome,
+            weights,
+            trials,
+            event,
+            exposure,
+            named_column,
+            levels,
+        })
     }
 }
 

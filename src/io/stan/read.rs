@@ -180,13 +180,11 @@ impl Chains {
         file: &str,
     ) -> Result<Header, ReadError> {
         let unreadable = |reason: String| Problem::Unreadable { reason }.within(file);
-        let mut record = csv::StringRecord::new();
-        let mut reader = csv::ReaderBuilder::new().has_headers(false).from_reader(line.as_bytes());
-        reader.read_record(&mut record).map_err(|error| unreadable(error.to_string()))?;
+        let record = split_names(line);
         if record.len() > MAX_COLUMNS {
             return Err(Problem::TooLarge { what: "columns", limit: MAX_COLUMNS }.within(file));
         }
-        let cells: Vec<&str> = record.iter().map(str::trim).collect();
+        let cells: Vec<&str> = record.iter().map(|cell| cell.trim()).collect();
         let method = comments.other_method(&cells);
         if let Some(method @ ("optimize" | "diagnose" | "log_prob")) = method {
             return Err(Problem::NotDraws { method: method.to_owned() }.within(file));
@@ -277,4 +275,20 @@ fn parameter_columns(cells: &[&str], comments: &Comments) -> (Vec<usize>, Vec<St
     let mut placed: Vec<_> = order.into_iter().zip(columns).collect();
     placed.sort_by_key(|(place, _)| *place);
     placed.into_iter().map(|(_, column)| column).unzip()
+}
+
+/// The cells of a header. One that starts with a quote may hold commas, and quotes that are doubled.
+fn split_names(line: &str) -> Vec<String> {
+    let (mut cells, mut cell, mut is_quoted) = (Vec::new(), String::new(), false);
+    let mut characters = line.trim_start_matches('\u{feff}').chars().peekable();
+    while let Some(character) = characters.next() {
+        match character {
+            '"' if is_quoted && characters.next_if_eq(&'"').is_some() => cell.push('"'),
+            '"' if is_quoted || cell.is_empty() => is_quoted = !is_quoted,
+            ',' if !is_quoted => cells.push(std::mem::take(&mut cell)),
+            other => cell.push(other),
+        }
+    }
+    cells.push(cell);
+    cells
 }

@@ -76,7 +76,7 @@ impl Posterior {
             summary: OnceLock::new(),
             batches: fit.estimate.sampler.batches(),
             kept_units: sampler.kept_units(),
-            measured_error: sampler.measured_error(),
+            measured_error: sampler.try_measured_error()?,
             log_evidence: sampler.log_evidence(),
             further_passes: fit.further_passes,
             pareto_k: fit.pareto_k,

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::fmt;
 use std::io::Write;
 
-use ndarray::{Array2, Axis, Slice, aview1};
+use ndarray::{Array2, Axis, Slice};
 
 use super::csv_output::CsvOutput;
 use super::{Posterior, check_level};
@@ -159,16 +159,9 @@ impl Predictions<'_> {
                 context.check_cancellation()?;
                 let seen = fitted.rows.select(first - group.len()..first)?;
                 let new = batch.rows.select(rows.iter().copied())?;
-                for (row, found) in rows.into_iter().zip(mixed.predict(
-                    &self.draws,
-                    &new,
-                    Some(&seen),
-                    self.level,
-                )?) {
-                    let (mean, new) = (found.expected, found.observed);
-                    block.row_mut(row).assign(&aview1(&[
-                        mean.mean, mean.lower, mean.upper, new.lower, new.upper,
-                    ]));
+                let found = mixed.predict_table(&self.draws, &new, Some(&seen), self.level)?;
+                for (row, values) in rows.into_iter().zip(found.rows()) {
+                    block.row_mut(row).assign(&values);
                     is_due[row] = false;
                 }
             }

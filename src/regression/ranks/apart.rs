@@ -160,7 +160,7 @@ impl Job<'_> {
         let mut passes = 0;
         // Rank 0 decides, since rounding may differ between CPUs.
         let needs_pass =
-            |fit: &Fit| self.on_rank(0, || Ok(fit.estimate.excessive_error().is_some()));
+            |fit: &Fit| self.on_rank(0, || Ok(fit.estimate.excessive_error()?.is_some()));
         let is_forced = self.context.options.passes == Passes::Refine;
         if self.context.options.passes == Passes::One || !(is_forced || needs_pass(fit)?) {
             return Ok(());

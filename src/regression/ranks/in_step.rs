@@ -142,16 +142,16 @@ impl<'a> Job<'a> {
                 let estimate = self.regression.start_from_draws(meta, &self.context)?;
                 (meta, imported) = (estimate.meta, bytes_of(&estimate.sampler.checkpoint())?);
             }
-            let model = Model::new(meta.settings.family, &meta.design)?;
+            let model = Model::new(&meta.settings.family, &meta.design)?;
             meta.start(&model, first.insert(model.batch(&meta.design, frame)?))?;
             groups = std::mem::take(&mut meta.groups);
             Ok(meta)
         })?;
-        meta.groups = groups;
+        (meta.groups, meta.settings.family) = (groups, self.settings.family.clone());
         let imported = self.bytes_of_rank(deciding, || Ok(imported))?;
         let checkpoint =
             (!imported.is_empty()).then(|| Checkpoint::read(&imported[..])).transpose()?;
-        let model = Model::new(meta.settings.family, &meta.design)?;
+        let model = Model::new(&meta.settings.family, &meta.design)?;
         Ok((LocalStream { meta, model, frames, first, last: None }, checkpoint))
     }
 

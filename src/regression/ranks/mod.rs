@@ -48,7 +48,8 @@ impl Regression {
         let inputs =
             Input::all(tables).into_iter().skip(cluster.rank()).step_by(cluster.size()).collect();
         let settings = self.settings(&options)?;
-        Job { cluster, regression: self, settings, inputs, context: Context::new(options)? }.fit()
+        let context = Context::new(options.family(self.family.clone()))?;
+        Job { cluster, regression: self, settings, inputs, context }.fit()
     }
 }
 

@@ -15,7 +15,7 @@ use serde::{Deserialize, Serialize};
 pub(super) use taken::{LastLine, Origin, Sketch, TakenTable};
 
 use super::dispersion::Dispersion;
-use super::model::StoredFamily;
+use super::family::StoredFamily;
 use super::priors::WeakSds;
 use super::scales::Scales;
 use crate::formula::{Design, SeenGroups};

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 
 use super::{Metadata, Method, ReadSettings, Settings, TakenTable};
 use crate::Checkpoint;
-use crate::formula::{Design, Formula, Specification};
-use crate::models::{Family, Link, RegressionBatch};
-use crate::regression::model::{StoredFamily, outcome};
+use crate::formula::{Design, Formula};
+use crate::models::RegressionBatch;
+use crate::regression::family::{StoredFamily, specification};
 use crate::regression::priors::WeakSds;
 
 #[derive(Deserialize)]
@@ -31,17 +31,13 @@ struct Schema {
 pub(super) fn meta(checkpoint: &Checkpoint) -> Option<Metadata> {
     let ReleasedNote { mut flags, schema, bookmarks } =
         serde_json::from_str(checkpoint.note()).ok()?;
-    let family = match flags.get("--family")?.as_str() {
-        "linear" => Family::Linear,
-        "logistic" => Family::Bernoulli(Link::Logit),
-        "poisson" => Family::Poisson,
-        _ => return None,
-    };
+    let stored = StoredFamily::from(flags.get("--family")?.clone());
+    let family = stored.get().ok()?;
     let predictors: Vec<String> = schema.columns.iter().map(|(name, _)| name.clone()).collect();
     let offset = flags.get("--offset").map(String::as_str);
     let formula =
         Formula::from_columns(flags.get("--response")?, Some(&predictors), offset).ok()?;
-    let mut specification = Specification::new(formula, outcome(&family));
+    let mut specification = specification(family, formula);
     specification.levels =
         schema.columns.into_iter().filter_map(|(name, levels)| Some((name, levels?))).collect();
     let reading = ReadSettings {
@@ -49,7 +45,7 @@ pub(super) fn meta(checkpoint: &Checkpoint) -> Option<Metadata> {
         ..ReadSettings::default()
     };
     let settings = Settings {
-        family: StoredFamily::of(&family),
+        family: stored,
         prior_sd: flags.get("--prior-sd").map(|sd| sd.parse()).transpose().ok()?,
         method: Method::Proposal { name: checkpoint.proposal().to_owned() },
         seed: checkpoint.seed(),

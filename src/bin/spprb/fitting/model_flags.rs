@@ -1,5 +1,6 @@
 //! The flags that state a model.
 
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, ValueEnum};
 use spprb::models::{Family, Link};
 use spprb::regression::Regression;
@@ -9,32 +10,19 @@ use super::list;
 
 const MODEL: &str = "Model";
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
-enum FamilyName {
-    /// Numbers with normal noise
-    #[value(alias = "gaussian", alias = "normal")]
-    Linear,
-    /// Numbers with outliers
-    Student,
-    /// Positive numbers, with a log link
-    Gamma,
-    /// Yes or no
-    #[value(alias = "bernoulli")]
-    Logistic,
-    /// Successes out of --trials
-    Binomial,
-    /// Counts
-    Poisson,
-    /// Counts that vary more than Poisson counts
-    NegativeBinomial,
-    /// Counts with extra zeros
-    ZeroInflatedPoisson,
-    /// Ordered classes, by cumulative logits
-    Ordinal,
-    /// Classes in no order, by the softmax
-    Categorical,
-    /// Times, censored where --event is 0
-    Weibull,
+/// Other names that `--family` takes, each before the family's.
+const ALIASES: [(&str, &str); 3] =
+    [("gaussian", "linear"), ("normal", "linear"), ("bernoulli", "logistic")];
+
+fn family_parser() -> impl TypedValueParser<Value = Family> {
+    let choice = |family: &Family| {
+        let aliases = ALIASES.iter().filter(|(_, name)| *name == family.name());
+        PossibleValue::new(family.name()).help(family.summary()).aliases(aliases.map(|pair| pair.0))
+    };
+    PossibleValuesParser::new(Family::built_in().iter().map(choice)).try_map(move |name| {
+        let is_named = |family: &Family| choice(family).matches(&name, false);
+        Family::built_in().into_iter().find(is_named).ok_or("no such family")
+    })
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, ValueEnum)]
@@ -47,8 +35,8 @@ enum LinkName {
 #[derive(Debug, Args)]
 pub struct ModelFlags {
     /// The kind of response
-    #[arg(long, value_enum, help_heading = MODEL)]
-    family: FamilyName,
+    #[arg(long, value_parser = family_parser(), help_heading = MODEL)]
+    family: Family,
     /// The model in R's notation, such as 'y ~ a * b + log(c) + (1 | group)'
     #[arg(long, required_unless_present = "response", conflicts_with_all = ["response", "predictors", "offset"], help_heading = MODEL)]
     formula: Option<String>,
@@ -111,30 +99,14 @@ impl ModelFlags {
 
     fn family(&self) -> Result<Family> {
         let link = match self.link {
-            None | Some(LinkName::Logit) => Link::Logit,
+            None => return Ok(self.family.clone()),
+            Some(LinkName::Logit) => Link::Logit,
             Some(LinkName::Probit) => Link::Probit,
             Some(LinkName::Cloglog) => Link::Cloglog,
         };
-        let family = match self.family {
-            FamilyName::Logistic => return Ok(Family::Bernoulli(link)),
-            FamilyName::Binomial => return Ok(Family::Binomial(link)),
-            FamilyName::Linear => Family::Linear,
-            FamilyName::Student => Family::Student,
-            FamilyName::Gamma => Family::Gamma,
-            FamilyName::Poisson => Family::Poisson,
-            FamilyName::NegativeBinomial => Family::NegativeBinomial,
-            FamilyName::ZeroInflatedPoisson => Family::ZeroInflatedPoisson,
-            FamilyName::Ordinal => Family::Ordinal(Vec::new()),
-            FamilyName::Categorical => Family::Categorical(Vec::new()),
-            FamilyName::Weibull => Family::Weibull,
-        };
-        match self.link {
-            Some(_) => Err(Error::invalid_argument(
-                "the family for --link",
-                family.name(),
-                "logistic or binomial",
-            )),
-            None => Ok(family),
-        }
+        let name = self.family.name();
+        let refuse =
+            || Error::invalid_argument("the family for --link", name, "logistic or binomial");
+        self.family.with_link(link).ok_or_else(refuse)
     }
 }
