@@ -10,11 +10,12 @@ use crate::common::*;
 
 /// An error, a notice, a note and a warning, and that warning's line.
 fn messages() -> [String; 5] {
-    let named = |y: Values| [MemoryTable::new("--drop-missing").column("drop_missing", y)];
+    let table = MemoryTable::new("--drop-missing").column("x", Values::texts(["1", "2"].repeat(3)));
+    let named = |y: Values| [table.clone().column("drop_missing", y)];
     let fit = |family, formula, y| Regression::new(family, formula)?.fit(named(y), Options::new());
     let error = fit(Family::Poisson, "drop_missing ~ 1", Values::numbers([1.0, f64::NAN]));
-    let counts = Values::texts(["0", "90", "1", "70", "0", "2"]);
-    let counts = fit(Family::Poisson, "drop_missing ~ 1", counts).unwrap().posterior().unwrap();
+    let counts = Values::integers([0, 90, 80, 1, 0, 2]);
+    let counts = fit(Family::Poisson, "drop_missing ~ x", counts).unwrap().posterior().unwrap();
     let classes = Values::texts(["levels", "--levels", "b"].repeat(9));
     let classes = fit(Family::Ordinal(Vec::new()), "drop_missing ~ 1", classes);
     let classes = classes.unwrap().posterior().unwrap();
