@@ -55,7 +55,7 @@ fn settings_are_spelt_by_the_front_end_and_a_users_text_is_left_alone() {
     let Err(Error::External(error)) = model.prior_sd(2.0).fit(table(), Options::new()) else {
         panic!("another prior was accepted")
     };
-    assert_mentions(&error, &["PRIOR_SD has changed"]);
+    assert_mentions(&error, &["s: PRIOR_SD has changed"]);
     let changed = error.downcast_ref();
     assert!(
         matches!(changed, Some(FitError::SettingChanged { setting, .. }) if setting == "--prior-sd")

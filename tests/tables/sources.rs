@@ -173,7 +173,7 @@ fn a_table_is_recognised_when_given_twice_grown_or_edited() {
 fn a_table_too_long_to_hold_is_recognised_to_its_end() {
     let table = |rows: i64, last: i64| {
         let y = (0..rows).map(|row| if row == 2_199_999 { last } else { row * row % 1_009 });
-        MemoryTable::new("long").column("y", Values::integers(y))
+        MemoryTable::new(format!("{rows} rows")).column("y", Values::integers(y))
     };
     let model = Regression::new(Family::Linear, "y ~ 1").unwrap();
     let mut fit = model.fit([table(2_200_000, 0)], Options::new()).unwrap();
