@@ -39,7 +39,7 @@ pub(crate) fn check_shape(method: &str, found: &[usize], expected: &[usize]) -> 
     Err(Error::invalid_argument(name, format!("{found:?}"), format!("{expected:?}")))
 }
 
-/// Evaluates `points`, with gradients of `width` columns. If the work can be
+/// Evaluates `points`, each to a value and a row of `width`. If the work can be
 /// cancelled, that is done `size` points at a time. The last part takes the remainder too, since
 /// models have other kernels, with other rounding, for a few points.
 pub(crate) fn in_parts(

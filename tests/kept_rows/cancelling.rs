@@ -55,6 +55,7 @@ impl UnitModel for &Counter {
 }
 
 type Carrier = &'static dyn Proposal;
+type Call<'a> = dyn Fn(&mut Sampler<'_>) -> Result<()> + 'a;
 type Sampler<'a> = RecursiveSampler<UnitSum<&'a Counter>, Carrier>;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -113,7 +114,7 @@ fn a_call_that_is_cancelled_at_any_point_can_be_made_again() {
     let (counter, data) = (Counter::default(), wait_data(1, 300, 1));
     let (first, rest) = data.split_at(100);
     let other = start(&counter, Method::KeptRows, &wait_data(1, 60, 2)).unwrap();
-    let calls: [&dyn Fn(&mut Sampler<'_>) -> Result<()>; 7] = [
+    let calls: [&Call<'_>; 7] = [
         &|sampler| sampler.update(rest).map(drop),
         &|sampler| sampler.run(rest.chunks(70).map(Ok), &mut ()),
         &|sampler| sampler.refine(&weak_prior(), || Ok(first.chunks(40).map(Ok))).map(drop),

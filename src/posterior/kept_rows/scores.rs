@@ -1,6 +1,6 @@
 //! Scores that set each unit's chance of being kept.
 
-use ndarray::{Array2, Axis, concatenate, s};
+use ndarray::{Array1, Array2, Axis, concatenate, s};
 
 use super::estimator::Model;
 use super::sample::Sample;
@@ -10,6 +10,7 @@ use crate::drawing::Gaussian;
 use crate::math::linalg::rows;
 use crate::math::parallel;
 use crate::math::simd::vectorized;
+use crate::posterior::data::in_parts;
 use crate::{Generator, Result};
 
 /// NaN counts as the highest too.
@@ -73,10 +74,15 @@ fn shapes(
     let z = concatenate![Axis(0), centre, -&z, z, &z * 2.0, distant, -&distant];
     let free = gaussian.points(z.view());
     let points = model.parameters.constrain_rows(free.view());
+    let size = if model.units.has_costly_units() { COSTLY_SCORE_POINTS } else { points.nrows() };
     let parts = sample.map_blocks(|block| {
-        let values = unit_values(model, points.view(), block.units.as_slice())?;
+        let (units, count) = (block.units.as_slice(), block.units.len());
+        let table = in_parts(model.watch, points.view(), (size, count), &|points| {
+            Ok(Some((Array1::zeros(points.nrows()), unit_values(model, points, units)?)))
+        });
+        let values = table?.unwrap_or_default().1;
         let values: Vec<&[f64]> = rows(&values).collect();
-        let count = block.units.len();
+
         let (mut remainders, mut curvatures) = (vec![0.0; count], vec![0.0; count]);
         for direction in 1..=SCORE_DIRECTIONS {
             let centre = &values[0][..count];

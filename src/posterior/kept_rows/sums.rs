@@ -22,7 +22,6 @@ pub(super) fn unit_values(
     points: ArrayView2<'_, f64>,
     units: UnitSlice<'_>,
 ) -> Result<Array2<f64>> {
-    model.watch.check()?;
     let values = model.units.values(points, units);
     check_shape("unit_values", values.shape(), &[points.nrows(), units.len()])?;
     Ok(if values.is_standard_layout() { values } else { values.as_standard_layout().into_owned() })

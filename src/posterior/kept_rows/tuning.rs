@@ -145,5 +145,7 @@ pub(super) const POINTS_PER_CALL: usize = 64;
 /// With costly units such a call can take seconds, so work that can be cancelled makes smaller
 /// ones.
 pub(super) const COSTLY_POINTS: usize = 8;
+/// The same for scores, whose distant points make integrals many times as slow.
+pub(super) const COSTLY_SCORE_POINTS: usize = 1;
 /// The numbers that are being fetched ahead of a copy, which hides the latency of memory.
 pub(super) const FETCHED_AHEAD: usize = 512;
