@@ -7,7 +7,6 @@ use crate::posterior::Context;
 use crate::posterior::state::State;
 use crate::sampler::is_same_model;
 use crate::sampler::method::Method;
-
 use crate::{
     BlockStructure, CheckpointError, KeptRowsBuilder, Likelihood, Parameters, Proposal,
     RecursiveSampler, Result, SamplerBuilder,

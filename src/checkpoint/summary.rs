@@ -5,14 +5,13 @@ use serde::{Deserialize, Serialize};
 use super::shapes::{flatten, matrix, quadratic, require};
 use super::version_1::{StoredAudit, StoredDrift, StoredFrame, StoredLedger, StoredSummary};
 use crate::Result;
-use crate::math::polynomial::{Polynomial, term_count};
-use crate::posterior::tuning::MAX_REGIONS;
-
 use crate::drawing::Gaussian;
+use crate::math::polynomial::{Polynomial, term_count};
 use crate::posterior::drift::Drift;
 use crate::posterior::past_errors::PastErrors;
 use crate::posterior::polynomial::{Audit, AuditPoints, FitError, LogDensity};
 use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
+use crate::posterior::tuning::MAX_REGIONS;
 
 /// A summary in format version 2. This type and the next two are part of that format, and must
 /// never change.

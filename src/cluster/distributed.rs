@@ -9,7 +9,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use super::collectives::{all_reduce, broadcast};
 use super::{Cluster, Shard};
-use crate::proposal::target::is_fault;
+use crate::drawing::is_fault;
 use crate::{Gradients, Likelihood, Parameters, ProcessGroup, Result};
 
 /// Any likelihood, summed over the ranks of a [`Cluster`]; see the [module's example](super).

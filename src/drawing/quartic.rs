@@ -5,12 +5,11 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
+use super::Gaussian;
 use super::tuning::{DEGREES, MAX_TERMS, RIDGE};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{apply, invert_lower, product, squared_lengths, subtract_row};
 use crate::math::simd::vectorized;
-
-use super::Gaussian;
 use crate::{Gradients, Parameters};
 
 /// The points evaluated together: one of the widest vectors.
@@ -18,13 +17,13 @@ const LANES: usize = 8;
 
 /// The monomials, each an earlier one times a variable. The constant comes first, and is not listed.
 #[derive(Clone)]
-pub(super) struct Terms {
+pub(super) struct Monomials {
     /// The parameters with bounds come first, so that whitening keeps the others out of them.
     order: Vec<usize>,
     factors: Vec<(usize, usize)>,
 }
 
-impl Terms {
+impl Monomials {
     /// `None` if there are too many parameters.
     pub(super) fn new(parameters: &Parameters) -> Option<Self> {
         let bounds = parameters.bounds();
@@ -58,7 +57,7 @@ impl Terms {
 
 /// It is minus infinity further out than any point that it was fitted to.
 pub(crate) struct Quartic {
-    terms: Terms,
+    terms: Monomials,
     /// The variables are `(theta - origin) * map`.
     origin: Array1<f64>,
     map: Array2<f64>,
@@ -69,7 +68,7 @@ pub(crate) struct Quartic {
 impl Quartic {
     /// Least squares, with each residual times its weight. `None` if the points do not determine it.
     pub(super) fn fit(
-        terms: &Terms,
+        terms: &Monomials,
         thetas: ArrayView2<'_, f64>,
         values: ArrayView1<'_, f64>,
         weights: ArrayView1<'_, f64>,

@@ -6,7 +6,7 @@
 
 use ndarray::{Array1, Array2, Axis, concatenate, s};
 
-use super::quartic::{Quartic, Terms};
+use super::quartic::{Monomials, Quartic};
 use super::tuning::*;
 use super::{Gaussian, Lenient, Simulation, Target, TargetKind, effective_size};
 use crate::math::linalg::{evenly_spaced, gather};
@@ -36,7 +36,7 @@ pub(super) fn draw(
     count: usize,
     generator: &mut Generator,
 ) -> Result<Option<Simulation>> {
-    let Some(terms) = Terms::new(posterior.parameters()) else { return Ok(None) };
+    let Some(terms) = Monomials::new(posterior.parameters()) else { return Ok(None) };
     let half = (POINTS_PER_TERM * terms.len()).max(FEWEST_NEW_POINTS) / 2;
     let mut known = with_widened(target, near.draw(half, generator))?;
     for round in 0..MAX_SURROGATES {
@@ -78,7 +78,11 @@ fn with_widened(target: &dyn Target, points: Array2<f64>) -> Result<Evaluated> {
 }
 
 /// Fits the likelihood alone: the prior stays exact. Points far below the bulk count for little.
-fn fit(model: &dyn CostlyPosterior, terms: &Terms, known: &Evaluated) -> Result<Option<Quartic>> {
+fn fit(
+    model: &dyn CostlyPosterior,
+    terms: &Monomials,
+    known: &Evaluated,
+) -> Result<Option<Quartic>> {
     let (top, size) = (maximum(&known.values.to_vec()), model.parameters().len());
     // In the bulk, the log-density is about half the dimension below its top.
     let depths = known.values.mapv(|value| (top - value) / size as f64);

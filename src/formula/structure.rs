@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::expression::Expression;
 use super::frame::Inputs;
 use super::syntax::{Mistake, Node, Operator, Syntax, Tree};
-use super::terms::{Expansion, Term};
+use super::terms::{ExpandedTerms, Term};
 use super::variable::{Definition, Variable, factor_argument};
 use super::{Formula, Outcome, Specification};
 use crate::io::table::Kind;
@@ -16,7 +16,7 @@ pub(super) const RESPONSE: usize = 0;
 
 /// The terms of one linear predictor. Each lists its variables as its name does.
 #[derive(Debug, Clone)]
-pub(super) struct Terms {
+pub(super) struct PredictorTerms {
     pub(super) terms: Vec<Term>,
     pub(super) has_intercept: bool,
 }
@@ -25,7 +25,7 @@ pub(super) struct Terms {
 pub(super) struct Grouping {
     /// The columns that together name a row's group. They are read after the inputs.
     pub(super) columns: Vec<String>,
-    pub(super) effects: Terms,
+    pub(super) effects: PredictorTerms,
 }
 
 #[derive(Debug, Clone)]
@@ -33,7 +33,7 @@ pub(super) struct Structure {
     pub(super) inputs: Inputs,
     /// The response, then the variables of the terms.
     pub(super) variables: Vec<Variable>,
-    pub(super) fixed: Terms,
+    pub(super) fixed: PredictorTerms,
     pub(super) grouping: Option<Grouping>,
     pub(super) offsets: Vec<Variable>,
     pub(super) weights: Option<Variable>,
@@ -53,7 +53,7 @@ pub(super) fn check(tree: &Tree) -> Result<bool, Mistake> {
 
 /// The columns that name the groups.
 pub(super) fn group_columns(tree: &Tree) -> Result<Vec<String>, Mistake> {
-    let groups = Expansion::new(&tree.terms, &[])?.groups;
+    let groups = ExpandedTerms::new(&tree.terms, &[])?.groups;
     Ok(group_term(&groups)?.map_or(Vec::new(), |(_, columns)| columns))
 }
 
@@ -70,7 +70,7 @@ impl Structure {
         let (mut trials, mut event) =
             (builder.column(&specification.trials), builder.column(&specification.event));
         builder.response(&tree.response, &mut trials, &mut event)?;
-        let mut expansion = Expansion::new(&tree.terms, dot)?;
+        let mut expansion = ExpandedTerms::new(&tree.terms, dot)?;
         // Thresholds take the intercept's place, so factors are always coded as beside one.
         expansion.has_intercept |= specification.outcome == Outcome::Ordered;
         let fixed = builder.terms(&expansion)?;
@@ -173,7 +173,7 @@ impl Builder<'_> {
     }
 
     /// Adds the variables that the terms use. One that was only removed is not read.
-    fn terms(&mut self, expansion: &Expansion) -> Result<Terms, Mistake> {
+    fn terms(&mut self, expansion: &ExpandedTerms) -> Result<PredictorTerms, Mistake> {
         let response = self.specification.formula.tree.response.bare().to_string();
         let mut index_of = |node: &Node| {
             let key = node.to_string();
@@ -191,14 +191,14 @@ impl Builder<'_> {
         let terms = expansion.terms.iter().map(|term| {
             term.iter().map(|&at| index_of(&expansion.variables[at])).collect::<Result<Term, _>>()
         });
-        Ok(Terms {
+        Ok(PredictorTerms {
             terms: terms.collect::<Result<_, _>>()?,
             has_intercept: expansion.has_intercept,
         })
     }
 
-    fn effects(&mut self, node: &Node, dot: &[String]) -> Result<Terms, Mistake> {
-        let expansion = Expansion::new(node, dot)?;
+    fn effects(&mut self, node: &Node, dot: &[String]) -> Result<PredictorTerms, Mistake> {
+        let expansion = ExpandedTerms::new(node, dot)?;
         if let Some(inner) = expansion.offsets.iter().chain(&expansion.groups).next() {
             return Err(Mistake::at(&inner.span, "this cannot go inside a group term"));
         }

@@ -13,7 +13,7 @@ const MAX_PRODUCTS: usize = 25 * Parameters::MAX;
 pub(super) type Term = Vec<usize>;
 
 #[derive(Debug)]
-pub(super) struct Expansion {
+pub(super) struct ExpandedTerms {
     /// In order of first mention, which is their order within an interaction.
     pub(super) variables: Vec<Node>,
     /// Main effects first, then interactions by their number of variables.
@@ -28,7 +28,7 @@ pub(super) struct Expansion {
 
 /// Where a node stands.
 #[derive(Clone, Copy)]
-struct Context<'a> {
+struct Position<'a> {
     /// The columns that `.` stands for.
     dot: &'a [String],
     /// After an odd number of minus signs.
@@ -36,7 +36,7 @@ struct Context<'a> {
     is_multiplied: bool,
 }
 
-impl Expansion {
+impl ExpandedTerms {
     pub(super) fn new(node: &Node, dot: &[String]) -> Result<Self, Mistake> {
         let mut expansion = Self {
             variables: Vec::new(),
@@ -46,7 +46,7 @@ impl Expansion {
             groups: Vec::new(),
             indices: HashMap::new(),
         };
-        let context = Context { dot, is_removed: false, is_multiplied: false };
+        let context = Position { dot, is_removed: false, is_multiplied: false };
         expansion.terms = expansion.expand(node, context)?;
         expansion.terms.sort_by_key(Vec::len);
         Ok(expansion)
@@ -61,7 +61,7 @@ impl Expansion {
         vec![index]
     }
 
-    fn expand(&mut self, node: &Node, context: Context<'_>) -> Result<Vec<Term>, Mistake> {
+    fn expand(&mut self, node: &Node, context: Position<'_>) -> Result<Vec<Term>, Mistake> {
         let refuse = |message: String| Err(Mistake::at(&node.span, message));
         let is_added = !context.is_removed && !context.is_multiplied;
         match &node.syntax {
@@ -90,7 +90,7 @@ impl Expansion {
                 self.expand(inner, context)
             }
             Syntax::Prefix(Operator::Minus, inner) => {
-                self.expand(inner, Context { is_removed: !context.is_removed, ..context })?;
+                self.expand(inner, Position { is_removed: !context.is_removed, ..context })?;
                 Ok(Vec::new())
             }
             Syntax::Call(name, _) if name == "offset" && is_added => {
@@ -120,7 +120,7 @@ impl Expansion {
         node: &Node,
         first: &Node,
         rest: &[(Operator, Node)],
-        context: Context<'_>,
+        context: Position<'_>,
     ) -> Result<Vec<Term>, Mistake> {
         let mut terms = self.expand(first, context)?;
         let mut present: HashSet<Term> = terms.iter().cloned().collect();
@@ -129,7 +129,7 @@ impl Expansion {
                 let added = self.expand(operand, context)?;
                 terms.extend(added.into_iter().filter(|term| present.insert(term.clone())));
             } else {
-                let removing = Context { is_removed: !context.is_removed, ..context };
+                let removing = Position { is_removed: !context.is_removed, ..context };
                 for term in self.expand(operand, removing)? {
                     present.remove(&term);
                 }
@@ -140,13 +140,13 @@ impl Expansion {
         Ok(terms)
     }
 
-    fn factor(&mut self, node: &Node, context: Context<'_>) -> Result<Vec<Term>, Mistake> {
+    fn factor(&mut self, node: &Node, context: Position<'_>) -> Result<Vec<Term>, Mistake> {
         if let Syntax::Number(_) = node.bare().syntax {
             let message =
                 "terms cannot be multiplied by a number; for arithmetic write I(), as in I(x / 2)";
             return Err(Mistake::at(&node.span, message));
         }
-        self.expand(node, Context { is_multiplied: true, ..context })
+        self.expand(node, Position { is_multiplied: true, ..context })
     }
 
     fn product(
@@ -154,7 +154,7 @@ impl Expansion {
         node: &Node,
         first: &Node,
         rest: &[(Operator, Node)],
-        context: Context<'_>,
+        context: Position<'_>,
     ) -> Result<Vec<Term>, Mistake> {
         use Operator::{Colon, Divide, In, Times};
         if rest.iter().any(|(operator, _)| !matches!(operator, Colon | Divide | In | Times)) {
@@ -180,7 +180,7 @@ impl Expansion {
         node: &Node,
         base: &Node,
         exponent: &Node,
-        context: Context<'_>,
+        context: Position<'_>,
     ) -> Result<Vec<Term>, Mistake> {
         // R reads `x^2` as `x`, which is never what was meant.
         if matches!(base.bare().syntax, Syntax::Column(_) | Syntax::Call(..)) {

@@ -8,7 +8,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use memchr::{memchr, memrchr};
 
 use super::Problem;
-use super::unpack::{Contents, Packed, peek};
+use super::unpack::{Packed, Unpacked, peek};
 
 pub(super) const MAX_LINE_BYTES: usize = 16 << 20;
 pub(super) const BUFFER_BYTES: usize = 64 << 10;
@@ -29,8 +29,8 @@ pub(super) struct Text<'a> {
 impl<'a> Text<'a> {
     pub(super) fn new(input: ByteStream<'a>) -> Result<BufReader<Self>, Problem> {
         match Packed::stream(input).unpack()? {
-            Contents::Text(input) => Self::decoding(input, None),
-            Contents::Parquet(_) => Err(Problem::unreadable("it is a Parquet file, not CSV")),
+            Unpacked::Text(input) => Self::decoding(input, None),
+            Unpacked::Parquet(_) => Err(Problem::unreadable("it is a Parquet file, not CSV")),
         }
     }
 

@@ -4,7 +4,6 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
 use super::{Gradients, Likelihood, UnitSlice, Units, gradient_rows, value_rows};
 use crate::Warning;
-
 use crate::math::simd::add_scaled;
 
 /// A model whose log-likelihood is a sum over *units*: rows, or whole groups with their effects

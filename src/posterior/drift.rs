@@ -9,9 +9,8 @@ use serde::{Deserialize, Serialize};
 use super::tuning::*;
 use crate::Warning;
 use crate::diagnostics::ks_statistic;
-use crate::math::linalg::{product, rows};
-
 use crate::drawing::Gaussian;
+use crate::math::linalg::{product, rows};
 use crate::posterior::past_errors::PastErrors;
 use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
 

@@ -7,8 +7,6 @@ mod kernels;
 mod polynomial_summary;
 mod traits;
 
-#[cfg(feature = "mpi")]
-pub(crate) use crate::drawing::target;
 pub use kernels::{Bandwidth, DiagonalKde, Multinomial, RegularizedKde};
 pub use polynomial_summary::PolynomialSummary;
 pub use traits::{Conditional, FittedProposal, Proposal};

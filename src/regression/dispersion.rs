@@ -4,15 +4,11 @@ use serde::{Deserialize, Serialize};
 
 use super::model::Model;
 use super::state::float;
+use super::tuning::{PLAIN_EVIDENCE, PLAIN_RATIO};
 use crate::Units;
 use crate::error::setting::setting_to;
 use crate::models::RegressionBatch;
 use crate::models::record::{HEADER, OFFSET, RESPONSE, WEIGHT};
-
-/// Below this variance ratio, the intervals are less than a fifth too narrow.
-const PLAIN_RATIO: f64 = 1.5;
-/// Standard errors of Pearson's statistic. Its tail is heavy when counts are small.
-const PLAIN_EVIDENCE: f64 = 5.0;
 
 /// Sums over rows of Poisson counts. States store these fields for good.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -55,7 +51,9 @@ impl Dispersion {
         is_plain.then(|| {
             format!(
                 "the counts are overdispersed: they vary {ratio:.1} times as much as Poisson counts, \
-                 so these intervals are about {:.1} times too narrow; use {}", ratio.sqrt(), setting_to("family", &["negative-binomial"])
+                 so these intervals are about {:.1} times too narrow; use {}",
+                ratio.sqrt(),
+                setting_to("family", &["negative-binomial"])
             )
         })
     }

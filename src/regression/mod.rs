@@ -32,7 +32,6 @@ mod estimate;
 mod family;
 mod files;
 mod fit;
-
 mod merging;
 mod model;
 mod options;
@@ -41,7 +40,6 @@ mod posterior;
 mod priors;
 #[cfg(feature = "mpi")]
 mod ranks;
-
 mod sampler;
 mod scales;
 mod settings;

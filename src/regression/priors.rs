@@ -3,21 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use super::model::Model;
-use super::scales::{Moments, Scales};
+use super::scales::{ColumnMoments, Scales};
 use super::state::{Metadata, Settings};
+use super::tuning::{EFFECT_SD, GROUP_SD, RESPONSE_EFFECT_SD};
 use crate::Result;
 use crate::formula::Design;
 use crate::models::{DefaultPrior, Response};
 use crate::prior::{Flat, Independent, Normal};
-
-/// The prior sd of the change in the linear predictor over one sd of a predictor.
-const EFFECT_SD: f64 = 2.5;
-/// The same in units of the response's size, where there is no link. A wide prior costs such a
-/// model nothing, and the first rows of sorted data understate the size.
-const RESPONSE_EFFECT_SD: f64 = 100.0;
-/// The half-normal scale of the groups' sd, on the link's scale or in sds of the response. It is
-/// kept moderate, because with few groups the prior is the posterior's tail.
-const GROUP_SD: f64 = 5.0;
 
 /// The default prior's sds, to two digits. States store these fields for good.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -33,7 +25,7 @@ fn positive_or(value: f64, otherwise: f64) -> f64 {
 }
 
 /// An indicator's natural step is one, however rare it is; a constant shows only its size.
-fn spread(column: &Moments) -> f64 {
+fn spread(column: &ColumnMoments) -> f64 {
     if column.is_continuous {
         positive_or(column.sd(), positive_or(column.mean.abs(), 1.0))
     } else {
@@ -62,7 +54,7 @@ impl WeakSds {
                 GROUP_SD * positive_or(scales.response.sd(), 1.0),
             ),
         };
-        let slope = |column: &Moments| effect / spread(column);
+        let slope = |column: &ColumnMoments| effect / spread(column);
         // The intercept has to be able to undo every slope at the predictors' means.
         let intercept = scales
             .predictors
@@ -71,7 +63,7 @@ impl WeakSds {
                 sd.hypot(slope(column) * column.mean)
             });
         // Without an intercept, the indicators of a factor do its work.
-        let sd = |column: &Moments| {
+        let sd = |column: &ColumnMoments| {
             if design.has_intercept() || column.is_continuous { slope(column) } else { intercept }
         };
         let narrowest = scales.slopes.iter().map(spread).fold(1.0, f64::min);

@@ -9,7 +9,7 @@ use crate::models::RegressionBatch;
 
 /// Running moments of one column. States store these fields for good.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Moments {
+pub(super) struct ColumnMoments {
     #[serde(with = "float")]
     weight: f64,
     #[serde(with = "float")]
@@ -20,7 +20,7 @@ pub(super) struct Moments {
     pub(super) is_continuous: bool,
 }
 
-impl Moments {
+impl ColumnMoments {
     fn of(values: &[f64], weights: Option<&[f64]>) -> Self {
         // Sums about the first value lose nothing to a large mean, and are 0 for a constant.
         let Some(&origin) = values.first() else { return Self::default() };
@@ -94,18 +94,18 @@ fn sums_about(origin: f64, values: &[f64]) -> [f64; 2] {
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct Scales {
-    pub(super) predictors: Vec<Moments>,
+    pub(super) predictors: Vec<ColumnMoments>,
     /// The columns whose slopes vary by group.
-    pub(super) slopes: Vec<Moments>,
-    pub(super) response: Moments,
+    pub(super) slopes: Vec<ColumnMoments>,
+    pub(super) response: ColumnMoments,
     /// The offset plus the log of the exposure.
-    pub(super) offset: Moments,
+    pub(super) offset: ColumnMoments,
 }
 
 impl Scales {
     pub(super) fn of(batch: &RegressionBatch) -> Self {
         let weights = batch.weights().map(|weights| weights.to_vec());
-        let moments = |values: &[f64]| Moments::of(values, weights.as_deref());
+        let moments = |values: &[f64]| ColumnMoments::of(values, weights.as_deref());
         let mut offsets = batch.offset().map_or(Vec::new(), |offsets| offsets.to_vec());
         if let Some(exposures) = batch.exposure() {
             offsets.resize(batch.len(), 0.0);
@@ -126,7 +126,7 @@ impl Scales {
         for (sum, other) in
             [(&mut self.predictors, &other.predictors), (&mut self.slopes, &other.slopes)]
         {
-            sum.resize(other.len().max(sum.len()), Moments::default());
+            sum.resize(other.len().max(sum.len()), ColumnMoments::default());
             sum.iter_mut().zip(other).for_each(|(sum, other)| sum.add(other));
         }
         self.response.add(&other.response);
@@ -139,7 +139,7 @@ impl Scales {
             return self.clone();
         }
         // Levels exclude each other, so the map of the columns is also the map of their squares.
-        let mapped = |moment: fn(&Moments) -> f64| {
+        let mapped = |moment: fn(&ColumnMoments) -> f64| {
             let (old, mut new) =
                 (self.predictors.iter().map(moment).collect::<Vec<_>>(), Vec::new());
             recoding.map_predictors(&old, &mut new);
@@ -150,7 +150,7 @@ impl Scales {
             |(j, name): (usize, &String)| match old.predictors().iter().position(|old| old == name)
             {
                 Some(unchanged) => self.predictors[unchanged],
-                None => Moments {
+                None => ColumnMoments {
                     weight: self.response.weight,
                     mean: means[j],
                     variance: (squares[j] - means[j] * means[j]).max(0.0),
@@ -172,10 +172,10 @@ mod tests {
     #[test]
     fn moments_add_up_in_any_pieces_and_far_from_zero() {
         let values: Vec<f64> = (0..101).map(|k| 1.75e12 + f64::from(k)).collect();
-        let mut total = Moments::default();
-        values.chunks(13).for_each(|piece| total.add(&Moments::of(piece, None)));
+        let mut total = ColumnMoments::default();
+        values.chunks(13).for_each(|piece| total.add(&ColumnMoments::of(piece, None)));
         assert!((total.mean - 1.75e12 - 50.0).abs() < 1e-2 && (total.variance - 850.0).abs() < 0.1);
-        let weighted = Moments::of(&[1.0, 0.0], Some(&[1.0, 3.0]));
-        assert_eq!(weighted, Moments::of(&[1.0, 0.0, 0.0, 0.0], None));
+        let weighted = ColumnMoments::of(&[1.0, 0.0], Some(&[1.0, 3.0]));
+        assert_eq!(weighted, ColumnMoments::of(&[1.0, 0.0, 0.0, 0.0], None));
     }
 }

@@ -21,7 +21,7 @@ use crate::{Error, Result};
 #[must_use]
 pub struct Regression {
     pub(super) family: Family,
-    terms: Terms,
+    terms: GivenTerms,
     trials: Option<String>,
     event: Option<String>,
     weights: Option<String>,
@@ -37,7 +37,7 @@ pub struct Regression {
 }
 
 #[derive(Debug, Clone)]
-enum Terms {
+enum GivenTerms {
     Formula(Formula),
     Columns { response: String, predictors: Option<Vec<String>>, offset: Option<String> },
 }
@@ -53,7 +53,7 @@ impl Regression {
     /// # Errors
     /// If the formula has a mistake.
     pub fn new(family: Family, formula: &str) -> Result<Self> {
-        Ok(Self::of(family, Terms::Formula(formula.parse()?)))
+        Ok(Self::of(family, GivenTerms::Formula(formula.parse()?)))
     }
 
     /// The regression of `response` on an intercept and `predictors`, or on all other columns.
@@ -64,10 +64,10 @@ impl Regression {
         offset: Option<&str>,
     ) -> Self {
         let (response, offset) = (response.to_owned(), offset.map(str::to_owned));
-        Self::of(family, Terms::Columns { response, predictors, offset })
+        Self::of(family, GivenTerms::Columns { response, predictors, offset })
     }
 
-    fn of(family: Family, terms: Terms) -> Self {
+    fn of(family: Family, terms: GivenTerms) -> Self {
         Self {
             family,
             terms,
@@ -182,7 +182,7 @@ impl Regression {
 
     /// Whether the formula has effects that vary by group.
     pub fn has_groups(&self) -> bool {
-        matches!(&self.terms, Terms::Formula(formula) if formula.has_groups())
+        matches!(&self.terms, GivenTerms::Formula(formula) if formula.has_groups())
     }
 
     /// Whether the way of carrying the posterior is left open, so that a checkpoint may settle it.
@@ -192,8 +192,8 @@ impl Regression {
 
     pub(super) fn specification(&self) -> Result<Specification> {
         let formula = match &self.terms {
-            Terms::Formula(formula) => formula.clone(),
-            Terms::Columns { response, predictors, offset } => {
+            GivenTerms::Formula(formula) => formula.clone(),
+            GivenTerms::Columns { response, predictors, offset } => {
                 Formula::from_columns(response, predictors.as_deref(), offset.as_deref())?
             }
         };
@@ -269,8 +269,8 @@ impl Regression {
             ("--start-columns", self.start_columns.as_ref().map(|names| names.join(","))),
         ];
         match &self.terms {
-            Terms::Formula(formula) => flags.push(("--formula", Some(formula.to_string()))),
-            Terms::Columns { response, predictors, offset } => flags.extend([
+            GivenTerms::Formula(formula) => flags.push(("--formula", Some(formula.to_string()))),
+            GivenTerms::Columns { response, predictors, offset } => flags.extend([
                 ("--response", Some(response.clone())),
                 ("--predictors", predictors.as_ref().map(|names| names.join(","))),
                 ("--offset", offset.clone()),

@@ -2,7 +2,6 @@
 
 use super::options::Context;
 use super::sources::{Gathering, NewRows, Purpose};
-
 use super::{Fit, Input, Passes};
 use crate::error::setting::setting_to;
 use crate::formula::{Design, Frame};

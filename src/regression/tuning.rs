@@ -14,8 +14,8 @@ pub(super) const BLOCKS_AHEAD: usize = 8;
 pub(super) const CELLS_AHEAD: usize = 4_000_000;
 /// Handing over a shorter block takes about as long as reading it.
 pub(super) const FEWEST_ROWS_AHEAD: usize = 500;
-/// In reading ahead, either side waits for the other this long without sleeping: a few batches' time. A longer wait is
-/// for a disk or a costly model, and is not worth a core.
+/// In reading ahead, either side waits for the other this long without sleeping: a few batches'
+/// time. A longer wait is for a disk or a costly model, and is not worth a core.
 pub(super) const PATIENCE: Duration = Duration::from_millis(5);
 /// After that the reader sleeps this long at a time, which adds little to a wait.
 pub(super) const NAP: Duration = Duration::from_micros(200);
@@ -35,3 +35,18 @@ pub(super) const MAX_POINTS: usize = 64;
 pub(super) const GROWTH: u64 = 20;
 /// The rows predicted between two checks for a cancellation: a fraction of a second's work.
 pub(super) const CANCELLABLE_ROWS: usize = 256;
+/// The prior sd of the change in the linear predictor over one sd of a predictor.
+pub(super) const EFFECT_SD: f64 = 2.5;
+/// The same in units of the response's size, where there is no link. A wide prior costs such a
+/// model nothing, and the first rows of sorted data understate the size.
+pub(super) const RESPONSE_EFFECT_SD: f64 = 100.0;
+/// The half-normal scale of the groups' sd, on the link's scale or in sds of the response. It is
+/// kept moderate, because with few groups the prior is the posterior's tail.
+pub(super) const GROUP_SD: f64 = 5.0;
+/// Below this ratio of the counts' variance to Poisson's, the intervals are less than a fifth too narrow.
+pub(super) const PLAIN_RATIO: f64 = 1.5;
+/// Standard errors of Pearson's statistic. Its tail is heavy when counts are small.
+pub(super) const PLAIN_EVIDENCE: f64 = 5.0;
+/// On a cluster. Each pass thins at the previous pass's mode, so the error falls fast or not at all.
+#[cfg(feature = "mpi")]
+pub(super) const MAX_FURTHER_PASSES: usize = 4;

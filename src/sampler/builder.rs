@@ -2,9 +2,8 @@
 
 use super::method::Method;
 use super::setup::Setup;
-use super::{RecursiveSampler, starting};
-
 use super::tuning::DEFAULT_DRAWS;
+use super::{RecursiveSampler, starting};
 use crate::posterior::data::OneBatch;
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;

@@ -7,10 +7,9 @@ use super::lockstep::in_step;
 use super::method::Method;
 use super::stages::completed;
 use super::tuning::{DRAWS_BEFORE_A_POLYNOMIAL, MIN_EVIDENCE_EFFICIENCY};
+use crate::drawing::{Gaussian, Pilot};
 use crate::math::linalg::gather;
 use crate::posterior::data::{DataTerm, OneBatch};
-
-use crate::drawing::{Gaussian, Pilot};
 use crate::posterior::drift::Drift;
 use crate::posterior::fingerprint::Fingerprint;
 use crate::posterior::hazards::has_forbidden_region;
@@ -19,7 +18,6 @@ use crate::posterior::polynomial::{Absorbed, PolynomialPosterior, absorb};
 use crate::posterior::smooth_region::SmoothRegion;
 use crate::posterior::state::{History, Purpose, State};
 use crate::posterior::{Context, Posterior};
-
 use crate::warning::add_new_kinds;
 use crate::{Draws, Prior, Result, StageReport, Warning};
 

@@ -1,7 +1,7 @@
 //! Turns terms into predictors by treatment contrasts, as R's `model.matrix` does.
 
 use super::Design;
-use crate::formula::structure::{Terms, advice_on_effects};
+use crate::formula::structure::{PredictorTerms, advice_on_effects};
 use crate::models::groups::MixedModel;
 use crate::{Parameters, Result};
 
@@ -60,7 +60,7 @@ impl Design {
 
     /// Each variable's role in each term. A factor has contrasts where the rest of the term is
     /// empty or lies within an earlier term. Without an intercept, the first factor has every level.
-    pub(super) fn roles(&self, terms: &Terms) -> Vec<Vec<Role>> {
+    pub(super) fn roles(&self, terms: &PredictorTerms) -> Vec<Vec<Role>> {
         let mut lacks_constant = !terms.has_intercept;
         let mut role = |index: usize, variable: usize| {
             if !self.is_factor(variable) {
@@ -79,7 +79,7 @@ impl Design {
     }
 
     /// The predictors and their names. Within a term, the first variable changes fastest.
-    fn expand(&self, terms: &Terms) -> Result<(Vec<Predictor>, Vec<String>)> {
+    fn expand(&self, terms: &PredictorTerms) -> Result<(Vec<Predictor>, Vec<String>)> {
         let (mut predictors, mut names) = (Vec::new(), Vec::new());
         for (term, roles) in terms.terms.iter().zip(self.roles(terms)) {
             let choices = |(&variable, role): (&usize, &Role)| match role {

@@ -71,7 +71,9 @@ impl Design {
         Vec::from_iter(is_guess.then(|| {
             format!(
                 "the order of the classes of {name} is an alphabetical guess, {}, and a wrong order \
-                 is a wrong model; declare it from low to high {}", classes.join(" < "), Setting::new("levels", &[]).as_hint().spelt(spelling)
+                 is a wrong model; declare it from low to high {}",
+                classes.join(" < "),
+                Setting::new("levels", &[]).as_hint().spelt(spelling)
             )
         }))
     }

@@ -7,7 +7,6 @@ use std::sync::Arc;
 
 use crate::Result;
 use crate::error::read::excerpt;
-
 use crate::formula::{Design, Frame, Places};
 use crate::io::Problem;
 use crate::io::table::{Column, ColumnBuilder, Kind, Labels};

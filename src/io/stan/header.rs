@@ -21,7 +21,7 @@ pub(super) struct Column {
 }
 
 /// What Stan's readers see as one variable: a scalar, or a whole array.
-struct Variable<'a> {
+struct StanVariable<'a> {
     name: &'a str,
     /// Each element's indices and position among the draws' columns, first index fastest.
     elements: Vec<(Vec<usize>, usize)>,
@@ -43,7 +43,7 @@ pub(super) fn columns(names: &[String]) -> Vec<Column> {
 }
 
 /// Each variable stands where its first element did.
-fn variables<'a>(names: &'a [Cow<'_, str>]) -> Vec<Variable<'a>> {
+fn variables<'a>(names: &'a [Cow<'_, str>]) -> Vec<StanVariable<'a>> {
     let base = |name: &'a str| name.split('.').next().unwrap_or(name);
     let mut members: HashMap<&str, Vec<usize>> = HashMap::new();
     for (position, name) in names.iter().enumerate() {
@@ -56,8 +56,8 @@ fn variables<'a>(names: &'a [Cow<'_, str>]) -> Vec<Variable<'a>> {
     let variable = |(position, name): (usize, &'a Cow<'_, str>)| {
         Some(match arrays.get_mut(base(name)).map(std::mem::take) {
             Some(elements) if elements.is_empty() => return None,
-            Some(elements) => Variable { name: base(name), elements },
-            None => Variable { name, elements: vec![(Vec::new(), position)] },
+            Some(elements) => StanVariable { name: base(name), elements },
+            None => StanVariable { name, elements: vec![(Vec::new(), position)] },
         })
     };
     names.iter().enumerate().filter_map(variable).collect()
@@ -83,18 +83,18 @@ fn whole_array(names: &[Cow<'_, str>], members: &[usize]) -> Option<Vec<(Vec<usi
 }
 
 /// A distinct name for each variable. Names that are safe as they stand are never changed.
-fn safe_names(variables: &[Variable<'_>]) -> Vec<String> {
+fn safe_names(variables: &[StanVariable<'_>]) -> Vec<String> {
     // ArviZ calls the axes of `b` `b_dim_0`, `b_dim_1` and so on.
-    let axes = |variable: &Variable<'_>| -> Vec<String> {
+    let axes = |variable: &StanVariable<'_>| -> Vec<String> {
         let rank = variable.elements[0].0.len();
         (0..rank).map(|axis| format!("{}_dim_{axis}", variable.name)).collect()
     };
     let mut taken: HashSet<String> = variables.iter().flat_map(axes).collect();
     let is_kept: Vec<bool> = variables
         .iter()
-        .map(|&Variable { name, .. }| readable(name) == name && taken.insert(name.to_owned()))
+        .map(|&StanVariable { name, .. }| readable(name) == name && taken.insert(name.to_owned()))
         .collect();
-    let choose = |(variable, is_kept): (&Variable<'_>, bool)| {
+    let choose = |(variable, is_kept): (&StanVariable<'_>, bool)| {
         let mut name = readable(variable.name);
         while !is_kept && !taken.insert(name.clone()) {
             name.push('x');

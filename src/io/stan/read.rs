@@ -88,7 +88,7 @@ struct Chains {
 }
 
 /// What one file's header says.
-struct Header {
+struct StanHeader {
     width: usize,
     /// The field of each parameter.
     fields: Vec<usize>,
@@ -96,7 +96,7 @@ struct Header {
     approximation: Option<String>,
 }
 
-impl Header {
+impl StanHeader {
     /// ADVI writes its mean before its draws. Someone who stripped the comments may have removed
     /// it too; it shows by zeros for the three log-densities.
     fn is_mean(&self, first_row: &str, comments: &Comments) -> bool {
@@ -109,7 +109,7 @@ impl Header {
 impl Chains {
     fn add(&mut self, input: ByteStream<'_>, file: &str) -> Result<(), ReadError> {
         let mut text = Text::new(input).map_err(|problem| problem.within(file))?;
-        let (mut comments, mut header) = (Comments::default(), None::<Header>);
+        let (mut comments, mut header) = (Comments::default(), None::<StanHeader>);
         let (first_value, mut rows, mut is_adapted) = (self.values.len(), 0, false);
         let (mut bytes, mut last_row_line, mut is_from_stan) = (Vec::new(), 0, false);
         let mut starts_with_mean = false;
@@ -178,7 +178,7 @@ impl Chains {
         line: &str,
         comments: &Comments,
         file: &str,
-    ) -> Result<Header, ReadError> {
+    ) -> Result<StanHeader, ReadError> {
         let unreadable = |reason: String| Problem::Unreadable { reason }.within(file);
         let record = split_names(line);
         if record.len() > MAX_COLUMNS {
@@ -207,7 +207,7 @@ impl Chains {
             Err(problem.within(file).in_column(name))
         };
         let names = self.names.get_or_insert_with(|| available.clone());
-        Ok(Header {
+        Ok(StanHeader {
             width: cells.len(),
             fields: names.iter().map(find).collect::<Result<_, _>>()?,
             approximation: method.map(str::to_owned),
@@ -217,7 +217,7 @@ impl Chains {
     fn add_row(
         &mut self,
         row: &str,
-        header: &Header,
+        header: &StanHeader,
         file: &str,
         is_last: impl FnOnce() -> bool,
     ) -> Result<(), ReadError> {

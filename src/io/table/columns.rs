@@ -14,7 +14,7 @@ use crate::{Parameters, Result};
 const MAX_FOUND_LEVELS: usize = 100;
 
 #[derive(Debug)]
-pub(super) struct Variable {
+pub(super) struct PredictorColumn {
     pub(super) name: String,
     /// `None` for numbers. Empty until the first batch has shown them.
     pub(super) levels: Option<Vec<String>>,
@@ -23,7 +23,7 @@ pub(super) struct Variable {
 /// The columns that are read: the predictors, then the response, then any offset.
 #[derive(Debug)]
 pub(super) struct Columns {
-    pub(super) all: Vec<Variable>,
+    pub(super) all: Vec<PredictorColumn>,
     pub(super) predictors: usize,
 }
 
@@ -72,10 +72,11 @@ impl Columns {
         let inference = Inference { rows: first_batch, lone_letter: Kind::Number };
         let on_missing = if settings.drop_missing { OnMissing::Drop } else { OnMissing::Refuse };
         let rows = table.select_with(&wanted, on_missing, inference)?;
-        let all = wanted.into_iter().zip(&rows.plan.columns).map(|(wanted, selected)| Variable {
-            name: selected.name.clone(),
-            levels: (selected.kind() == Kind::Text).then_some(wanted.levels),
-        });
+        let all =
+            wanted.into_iter().zip(&rows.plan.columns).map(|(wanted, selected)| PredictorColumn {
+                name: selected.name.clone(),
+                levels: (selected.kind() == Kind::Text).then_some(wanted.levels),
+            });
         Ok((Self { all: all.collect(), predictors }, rows))
     }
 
@@ -90,7 +91,7 @@ impl Columns {
         rows: &Rows<'_>,
     ) -> Result<(), ReadError> {
         let count = blocks.iter().map(Block::len).sum();
-        for (index, Variable { name, levels }) in self.all.iter_mut().enumerate() {
+        for (index, PredictorColumn { name, levels }) in self.all.iter_mut().enumerate() {
             let Some(levels) = levels.as_mut().filter(|levels| levels.is_empty()) else { continue };
             let texts = blocks.iter().filter_map(|block| block.columns[index].labels());
             let mut found: BTreeSet<&String> = texts.flat_map(|text| &text.labels).collect();
@@ -113,7 +114,7 @@ impl Columns {
 
     /// The names of the numbers that each row's predictors become.
     pub(super) fn expanded_names(&self, table_name: &str) -> Result<Vec<String>, ReadError> {
-        let expand = |column: &Variable| match &column.levels {
+        let expand = |column: &PredictorColumn| match &column.levels {
             None => vec![column.name.clone()],
             Some(levels) => {
                 levels.iter().skip(1).map(|level| format!("{}={level}", column.name)).collect()
@@ -132,7 +133,7 @@ impl Columns {
         table_name: &str,
         values: &mut Vec<f64>,
     ) -> Result<(), ReadError> {
-        let Variable { name, levels } = &self.all[index];
+        let PredictorColumn { name, levels } = &self.all[index];
         let levels = levels.as_deref().unwrap_or_default();
         let mut indices = Vec::new();
         for (block, rows) in runs {

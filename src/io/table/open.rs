@@ -15,7 +15,7 @@ use crate::error::name_list;
 use crate::error::read::excerpt;
 use crate::io::Problem;
 use crate::io::tuning::INFERENCE_ROWS;
-use crate::io::unpack::{Contents, Packed};
+use crate::io::unpack::{Packed, Unpacked};
 use crate::{Cancellation, Error, Result};
 
 pub(super) const MAX_COLUMNS: usize = 100_000;
@@ -75,8 +75,8 @@ impl<'a> Table<'a> {
         options.validate()?;
         let progress = packed.progress.clone();
         let header = packed.unpack().and_then(|contents| match contents {
-            Contents::Text(input) => Delimited::open(input, path, progress, options, hints),
-            Contents::Parquet(file) => open_parquet(file),
+            Unpacked::Text(input) => Delimited::open(input, path, progress, options, hints),
+            Unpacked::Parquet(file) => open_parquet(file),
         });
         let header = header.map_err(|problem| problem.within(table_name))?;
         Ok(Self { is_on_disk: path.is_some(), ..Self::with_header(header, table_name, options)? })

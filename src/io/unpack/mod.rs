@@ -31,7 +31,7 @@ const OTHER_FORMATS: [(&[u8], &str); 11] = [
     (b"\0\0\xfe\xff", "UTF-32"),
 ];
 
-pub(super) enum Contents<'a> {
+pub(super) enum Unpacked<'a> {
     Text(ByteStream<'a>),
     Parquet(File),
 }
@@ -90,7 +90,7 @@ impl<'a> Packed<'a> {
         self.file.is_some()
     }
 
-    pub(super) fn unpack(self) -> Result<Contents<'a>, Problem> {
+    pub(super) fn unpack(self) -> Result<Unpacked<'a>, Problem> {
         let Self { mut input, mut file, progress } = self;
         for _ in 0..=MAX_LAYERS {
             let (start, whole) = peek(input)?;
@@ -105,9 +105,9 @@ impl<'a> Packed<'a> {
                 },
                 // A page's header or the footer follows. No column's name goes on with these.
                 [b'P', b'A', b'R', b'1', 0x15 | 0x16 | 0x19 | 0x26, ..] => {
-                    return on_disk.map_or_else(|| spool(whole), Ok).map(Contents::Parquet);
+                    return on_disk.map_or_else(|| spool(whole), Ok).map(Unpacked::Parquet);
                 }
-                _ => return check_is_text(&start).map(|()| Contents::Text(whole)),
+                _ => return check_is_text(&start).map(|()| Unpacked::Text(whole)),
             };
         }
         Err(Problem::TooLarge { what: "layers of compression", limit: MAX_LAYERS })
@@ -153,9 +153,9 @@ fn zstd(input: ByteStream<'_>) -> Result<ByteStream<'_>, Problem> {
     /// The decoder holds a whole window. This is the `zstd` program's own limit: 128 MiB.
     const MAX_WINDOW_LOG: u32 = 27;
 
-    struct Frames<R>(R);
+    struct ZstdReader<R>(R);
 
-    impl<R: Read> Read for Frames<R> {
+    impl<R: Read> Read for ZstdReader<R> {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
             self.0.read(buffer).map_err(|error| {
                 if !error.to_string().contains("too much memory") {
@@ -169,7 +169,7 @@ fn zstd(input: ByteStream<'_>) -> Result<ByteStream<'_>, Problem> {
 
     let mut decoder = zstd::Decoder::new(input).map_err(unreadable)?;
     decoder.window_log_max(MAX_WINDOW_LOG).map_err(unreadable)?;
-    Ok(Box::new(Frames(decoder)))
+    Ok(Box::new(ZstdReader(decoder)))
 }
 
 #[cfg(not(feature = "zstd"))]

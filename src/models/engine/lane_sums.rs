@@ -93,7 +93,7 @@ fn values<F: LaneSum>(
     }
     let points = points.as_standard_layout();
     let points = points.as_slice().expect("standard layout");
-    let (model, width) = (Model { family, terms, batch }, terms.len());
+    let (model, width) = (BatchSum { family, terms, batch }, terms.len());
     let run = |(out, points): (&mut [f64], &[f64])| {
         if few {
             for (out, theta) in out.iter_mut().zip(points.chunks(width)) {
@@ -125,7 +125,7 @@ fn gradient<F: LaneSum>(
     batch: &RegressionBatch,
     gradient: &mut [f64],
 ) -> f64 {
-    let model = Model { family, terms, batch };
+    let model = BatchSum { family, terms, batch };
     let over = |rows: Range<usize>, gradient: &mut [f64]| {
         Arch::new().dispatch(OnePoint { model, theta, rows, gradient: Some(gradient) })
     };
@@ -141,13 +141,13 @@ fn gradient<F: LaneSum>(
 }
 
 #[derive(Clone, Copy)]
-struct Model<'a, F> {
+struct BatchSum<'a, F> {
     family: F,
     terms: &'a Terms,
     batch: &'a RegressionBatch,
 }
 
-impl<'a, F> Model<'a, F> {
+impl<'a, F> BatchSum<'a, F> {
     #[inline(always)]
     fn columns(&self) -> &'a [f64] {
         self.batch.columns.as_slice().expect("standard layout")
@@ -156,7 +156,7 @@ impl<'a, F> Model<'a, F> {
 
 /// `WIDTH` vectors are in flight; four hide the latency of `exp`.
 struct ManyPoints<'a, F, const WIDTH: usize> {
-    model: Model<'a, F>,
+    model: BatchSum<'a, F>,
     points: &'a [f64],
     out: &'a mut [f64],
 }
@@ -166,7 +166,7 @@ impl<F: LaneSum, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let Model { terms, batch, .. } = self.model;
+        let BatchSum { terms, batch, .. } = self.model;
         let (columns, count, zero) = (self.model.columns(), batch.len(), simd.splat_f64s(0.0));
         let group = WIDTH * S::F64_LANES;
         let mut intercepts = [zero; WIDTH];
@@ -212,7 +212,7 @@ impl<F: LaneSum, const WIDTH: usize> WithSimd for ManyPoints<'_, F, WIDTH> {
 }
 
 struct OnePoint<'a, F> {
-    model: Model<'a, F>,
+    model: BatchSum<'a, F>,
     theta: &'a [f64],
     rows: Range<usize>,
     gradient: Option<&'a mut [f64]>,
@@ -223,17 +223,17 @@ pub(super) const TILE: usize = 512;
 
 /// Aligned, so that no vector straddles two cache lines.
 #[repr(align(64))]
-struct Tile([f64; TILE]);
+struct AlignedTile([f64; TILE]);
 
 impl<F: LaneSum> WithSimd for OnePoint<'_, F> {
     type Output = f64;
 
     #[inline(always)]
     fn with_simd<S: Simd>(mut self, simd: S) -> f64 {
-        let Model { terms, batch, .. } = self.model;
+        let BatchSum { terms, batch, .. } = self.model;
         let (columns, count) = (self.model.columns(), batch.len());
         let (intercept, slopes) = terms.split(self.theta);
-        let mut tile = Tile([0.0; TILE]);
+        let mut tile = AlignedTile([0.0; TILE]);
         let mut value = 0.0;
         for first in self.rows.clone().step_by(TILE) {
             let rows = first..self.rows.end.min(first + TILE);

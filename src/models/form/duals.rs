@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::expansion::{Expansion, variable};
+use super::expansion::{Seeded, variable};
 use super::{Row, RowModel};
 use crate::math::derivatives::{Dual, Dual2, Tagged};
 use crate::models::RegressionBatch;
@@ -30,7 +30,7 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> DualKernel<M, E, F> {
     /// Fills the columns of the value, and of the derivatives by the `chosen` variables, which
     /// rise. Those past the last variable are skipped.
     #[inline(always)]
-    fn pass<R: Expansion<N>, const N: usize>(
+    fn pass<R: Seeded<N>, const N: usize>(
         &self,
         chosen: [usize; N],
         rows: Rows<'_>,
@@ -107,7 +107,7 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> DualKernel<M, E, F> {
 /// So it is inlined even if it is not marked for it, which makes it five times as fast.
 trait WholePass<const E: usize, const F: usize>: RowModel<E, F> + Sized {
     #[inline(never)]
-    fn whole_pass<R: Expansion<N>, const N: usize>(
+    fn whole_pass<R: Seeded<N>, const N: usize>(
         kernel: &DualKernel<Self, E, F>,
         rows: Rows<'_>,
         out: &mut [f64],
@@ -120,7 +120,7 @@ impl<M: RowModel<E, F>, const E: usize, const F: usize> WholePass<E, F> for M {}
 
 struct Pass<'a, K, R, const N: usize>(&'a K, Rows<'a>, &'a mut [f64], PhantomData<R>);
 
-impl<M: RowModel<E, F>, R: Expansion<N>, const E: usize, const F: usize, const N: usize> WithSimd
+impl<M: RowModel<E, F>, R: Seeded<N>, const E: usize, const F: usize, const N: usize> WithSimd
     for Pass<'_, DualKernel<M, E, F>, R, N>
 {
     type Output = ();

@@ -8,13 +8,13 @@ use crate::math::derivatives::{Dual, Dual2, Tagged};
 use crate::real::Real;
 
 /// A number with derivatives by `N` of the variables.
-pub(super) trait Expansion<const N: usize>: Real {
+pub(super) trait Seeded<const N: usize>: Real {
     fn seeded(value: f64, gradient: [f64; N]) -> Self;
 
     fn expansion(self) -> Dual2<N>;
 }
 
-impl Expansion<0> for f64 {
+impl Seeded<0> for f64 {
     #[inline(always)]
     fn seeded(value: f64, _: [f64; 0]) -> Self {
         value
@@ -26,7 +26,7 @@ impl Expansion<0> for f64 {
     }
 }
 
-impl<const N: usize> Expansion<N> for Dual<N> {
+impl<const N: usize> Seeded<N> for Dual<N> {
     #[inline(always)]
     fn seeded(value: f64, gradient: [f64; N]) -> Self {
         Self { value, gradient }
@@ -38,7 +38,7 @@ impl<const N: usize> Expansion<N> for Dual<N> {
     }
 }
 
-impl<const N: usize> Expansion<N> for Dual2<N> {
+impl<const N: usize> Seeded<N> for Dual2<N> {
     #[inline(always)]
     fn seeded(value: f64, gradient: [f64; N]) -> Self {
         Self { gradient, ..value.into() }
@@ -50,7 +50,7 @@ impl<const N: usize> Expansion<N> for Dual2<N> {
     }
 }
 
-impl<R: Expansion<N>, S: Simd, const N: usize> Expansion<N> for Tagged<R, S> {
+impl<R: Seeded<N>, S: Simd, const N: usize> Seeded<N> for Tagged<R, S> {
     #[inline(always)]
     fn seeded(value: f64, gradient: [f64; N]) -> Self {
         Self(R::seeded(value, gradient), PhantomData)
@@ -64,7 +64,7 @@ impl<R: Expansion<N>, S: Simd, const N: usize> Expansion<N> for Tagged<R, S> {
 
 /// The variable numbered `index`, among those that are `chosen`.
 #[inline(always)]
-pub(super) fn variable<R: Expansion<N>, const N: usize>(
+pub(super) fn variable<R: Seeded<N>, const N: usize>(
     value: f64,
     index: usize,
     chosen: [usize; N],

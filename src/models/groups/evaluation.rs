@@ -2,7 +2,6 @@
 
 use ndarray::{Array1, Array2, ArrayView2, ArrayViewMut2, Axis, s};
 
-use crate::math::linalg::{rows, rows_mut};
 use crate::math::parallel;
 use crate::{Gradients, UnitLikelihood, UnitSlice, Units, Warning};
 
@@ -25,32 +24,6 @@ pub(super) trait Prepared {
     ) -> f64;
 
     fn warnings(&mut self, theta: &[f64]) -> Vec<Warning>;
-}
-
-pub(super) fn unit_values(
-    groups: &mut dyn Prepared,
-    points: ArrayView2<'_, f64>,
-    count: usize,
-) -> Array2<f64> {
-    let mut values = Array2::from_elem((points.nrows(), count), f64::NAN);
-    for (theta, values) in rows(&points.as_standard_layout()).zip(rows_mut(&mut values)) {
-        groups.values(theta, values);
-    }
-    values
-}
-
-pub(super) fn weighted_gradients(
-    groups: &mut dyn Prepared,
-    points: ArrayView2<'_, f64>,
-    weights: &[f64],
-) -> Gradients {
-    let (mut values, mut sums) =
-        (Array1::from_elem(points.nrows(), f64::NAN), Array2::zeros(points.dim()));
-    let points = points.as_standard_layout();
-    for ((theta, sum), value) in rows(&points).zip(rows_mut(&mut sums)).zip(&mut values) {
-        *value = groups.add_derivatives(theta, weights, sum, None);
-    }
-    (values, sums)
 }
 
 pub(super) fn units_of<L: UnitLikelihood + ?Sized>(model: &L, batch: &L::Batch) -> Units {
@@ -164,7 +137,10 @@ macro_rules! unit_methods {
             points: ndarray::ArrayView2<'_, f64>,
             units: $crate::UnitSlice<'_>,
         ) -> ndarray::Array2<f64> {
-            evaluation::unit_values(&mut *self.prepare(units), points, units.len())
+            let mut groups = self.prepare(units);
+            $crate::likelihood::value_rows(points, units.len(), &mut |theta, values| {
+                groups.values(theta, values)
+            })
         }
 
         fn weighted_gradients(
@@ -173,7 +149,10 @@ macro_rules! unit_methods {
             units: $crate::UnitSlice<'_>,
             weights: &[f64],
         ) -> $crate::Gradients {
-            evaluation::weighted_gradients(&mut *self.prepare(units), points, weights)
+            let mut groups = self.prepare(units);
+            $crate::likelihood::gradient_rows(points, &mut |theta, gradient| {
+                groups.add_derivatives(theta, weights, gradient, None)
+            })
         }
 
         fn weighted_hessian(

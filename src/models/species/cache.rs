@@ -9,7 +9,7 @@ use crate::math::simd::{dot, softmax_rows};
 
 /// A point with, for each site and species, the log probability and the residual sum of squares.
 #[derive(Clone)]
-struct Point {
+struct CachedPoint {
     theta: Vec<f64>,
     log_shares: Vec<f64>,
     squares: Vec<f64>,
@@ -18,8 +18,8 @@ struct Point {
 pub(super) struct SpeciesCache<'a> {
     model: &'a SpeciesModel,
     sites: &'a [Site],
-    current: Point,
-    proposed: Point,
+    current: CachedPoint,
+    proposed: CachedPoint,
     /// Working memory, for each site and species and for each site.
     weights: Vec<f64>,
     log_sums: Vec<f64>,
@@ -30,14 +30,15 @@ impl<'a> SpeciesCache<'a> {
         let point = ArrayView1::from(theta).insert_axis(Axis(0));
         let squares: Vec<f64> =
             sites.iter().flat_map(|site| model.residual_squares(point, site)).collect();
-        let mut current = Point { theta: theta.to_vec(), log_shares: squares.clone(), squares };
+        let mut current =
+            CachedPoint { theta: theta.to_vec(), log_shares: squares.clone(), squares };
         current.refresh_shares(model, sites);
         let (weights, log_sums) = (current.squares.clone(), vec![0.0; sites.len()]);
         Self { model, sites, proposed: current.clone(), current, weights, log_sums }
     }
 }
 
-impl Point {
+impl CachedPoint {
     fn refresh_shares(&mut self, model: &SpeciesModel, sites: &[Site]) {
         for (site, shares) in sites.iter().zip(self.log_shares.chunks_mut(model.species)) {
             model.log_odds(&self.theta, &site.terms, shares);

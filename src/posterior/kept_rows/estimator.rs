@@ -88,12 +88,12 @@ impl DataTerm for NoData {
 }
 
 /// A log-likelihood that is linear on the declared scale.
-struct Linear {
+struct LinearTerm {
     origin: Array1<f64>,
     slope: Array1<f64>,
 }
 
-impl DataTerm for Linear {
+impl DataTerm for LinearTerm {
     fn values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
         Ok(apply(subtract_row(points, self.origin.view()).view(), self.slope.view()))
     }
@@ -136,7 +136,7 @@ impl Objective<'_> {
         for (index, _) in real_parameters(self.model.parameters) {
             slope[index] = 0.0;
         }
-        let tangent = Linear { origin: local.declared.mean.clone(), slope };
+        let tangent = LinearTerm { origin: local.declared.mean.clone(), slope };
         let at = |data: &dyn DataTerm, points: ArrayView2<'_, f64>| {
             self.model.posterior(data).raw_gradients(points).map(Option::unwrap_or_default)
         };

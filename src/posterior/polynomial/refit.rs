@@ -5,9 +5,8 @@ use std::sync::Arc;
 use super::absorb::absorb_unaudited;
 use super::tuning::{EXACT_KS, MAX_PARETO_K, SEPARATE_RHAT};
 use super::{Audit, Design, Designs, LogDensity};
-use crate::posterior::data::DataTerm;
-
 use crate::drawing::{self, Gaussian, Pilot, Simulation, TargetKind};
+use crate::posterior::data::DataTerm;
 use crate::posterior::smooth_region::{SmoothRegion, SmoothRegions};
 use crate::posterior::state::{History, Purpose, Refined};
 use crate::posterior::{Context, Posterior, Refinement};

@@ -16,7 +16,7 @@ use crate::math::simd::{add_scaled, dot, exp_shifted, maximum, vectorized};
 use crate::proposal::Conditional;
 use crate::{Error, Generator, Result};
 
-struct Block {
+struct BlockFactors {
     coordinates: Vec<usize>,
     /// The transposes of L and of its inverse.
     root: Array2<f64>,
@@ -28,7 +28,7 @@ struct Block {
 }
 
 pub(super) struct MixtureConditional {
-    blocks: Vec<Block>,
+    blocks: Vec<BlockFactors>,
     origin: Vec<f64>,
     /// The current point less `origin`.
     point: Vec<f64>,
@@ -58,7 +58,7 @@ impl MixtureConditional {
                 .ok_or_else(|| Error::BlocksUnsupported { proposal: mixture.name.clone() })?;
             let inverse = invert_lower(root.view());
             let whitener = product(inverse.view(), block_rows.view());
-            Ok(Block {
+            Ok(BlockFactors {
                 coordinates: coordinates.clone(),
                 root: root.t().as_standard_layout().into_owned(),
                 inverse_root: inverse.t().as_standard_layout().into_owned(),

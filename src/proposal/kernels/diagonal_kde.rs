@@ -5,7 +5,6 @@ use ndarray::Array1;
 use super::bandwidth::normal_reference;
 use super::mixture::{Kernel, Mixture};
 use super::{Bandwidth, check_draws};
-
 use crate::error::positive;
 use crate::math::parallel;
 use crate::math::scalar::mean_and_variance;

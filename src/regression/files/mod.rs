@@ -122,7 +122,10 @@ impl Fit {
         };
         meta.has_disclosed_rows = true;
         self.context.notice(format!(
-            "{} holds some of your data ({what}), so guard it as you do the data; a fit with {} keeps no rows", path.display(), setting_to("keep_rows", &["0"])
+            "{} holds some of your data ({what}), so guard it as you do the data; \
+             a fit with {} keeps no rows",
+            path.display(),
+            setting_to("keep_rows", &["0"])
         ));
     }
 }

@@ -25,7 +25,6 @@ use super::priors::{prior, shaped_by_default};
 use super::starting_draws::annotated;
 use super::state::Metadata;
 use crate::diagnostics::Summary;
-
 use crate::{Draws, Error, Result, Warning};
 
 /// The posterior of a [`Fit`] at one moment; see the [module's example](super).

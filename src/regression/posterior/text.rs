@@ -3,7 +3,6 @@
 use std::fmt;
 
 use super::Posterior;
-
 use crate::regression::options::{counted, one_line};
 use crate::regression::state::Method;
 

@@ -11,11 +11,9 @@ use crate::regression::files::StateFile;
 use crate::regression::sources::{NewRows, Opener, Purpose, Replay};
 use crate::regression::state::{Metadata, TakenTable};
 use crate::regression::streaming::Frames;
+use crate::regression::tuning::MAX_FURTHER_PASSES;
 use crate::regression::{Fit, Passes, sampler};
 use crate::{Checkpoint, Error, Result};
-
-/// Each pass thins at the previous pass's mode, so the error falls fast or not at all.
-const MAX_FURTHER_PASSES: usize = 4;
 
 impl Job<'_> {
     pub(super) fn fit_apart(

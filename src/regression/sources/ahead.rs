@@ -1,10 +1,11 @@
 //! Makes an iterator's next items on whichever thread of the pool is free.
 
-use crate::regression::tuning::{NAP, PATIENCE};
 use std::collections::VecDeque;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
+
+use crate::regression::tuning::{NAP, PATIENCE};
 
 type Items<T> = Box<dyn Iterator<Item = T> + Send>;
 

@@ -13,7 +13,6 @@ type Read = (Option<Block>, Vec<ColumnFormat>);
 
 pub(super) struct TableReader {
     pub(super) input: Input,
-
     /// Its place among the state's tables, once it has one.
     pub(super) index: Option<usize>,
     /// Where it ended when it was last taken.
@@ -38,7 +37,6 @@ impl TableReader {
     ) -> Self {
         Self {
             input,
-
             index,
             earlier_end: None,
             has_given_rows: false,

@@ -6,11 +6,11 @@ use serde::{Deserialize, Serialize};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct History {
-    points: Vec<Point>,
+    points: Vec<Snapshot>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-struct Point {
+struct Snapshot {
     rows: u64,
     /// Each parameter's estimate and sd, if it was in the model then.
     estimates: Vec<Option<(f64, f64)>>,
@@ -26,7 +26,8 @@ impl History {
         let known =
             |(&estimate, &sd): (&f64, &f64)| (estimate + sd).is_finite().then_some((estimate, sd));
         self.points.retain(|point| point.rows < rows);
-        self.points.push(Point { rows, estimates: estimates.iter().zip(sds).map(known).collect() });
+        self.points
+            .push(Snapshot { rows, estimates: estimates.iter().zip(sds).map(known).collect() });
         if self.points.len() > MAX_POINTS {
             let gap_without = |at: &usize| self.points[at + 1].rows - self.points[at - 1].rows;
             let least_missed = (1..self.points.len() - 1).min_by_key(gap_without);

@@ -8,7 +8,7 @@ use super::fields::Record;
 use super::layout::SAMPLE_LINES;
 use super::not_data::{NotData, is_comment, is_note, is_title, shown};
 use super::parse::is_badly_encoded;
-use super::totals::{Label, Tally, Verdict, is_totals_label};
+use super::totals::{Label, LineKind, Tally, is_totals_label};
 use crate::error::read::excerpt;
 use crate::error::setting::hint;
 use crate::io::table::cell::{is_blank, text_of};
@@ -222,9 +222,9 @@ impl Delimited<'_> {
         let verdict = self.totals.judge(values, label, line, is_last);
         let verdict = verdict.map_err(|problem| problem.within(&plan.table_name).on_line(line))?;
         let (topic, what) = match verdict {
-            Verdict::Row => return Ok(false),
-            Verdict::DoubtfulRow => (Topic::LikeTotals, "took as a row what may be totals"),
-            Verdict::Totals => (Topic::Totals, "skipped the totals of the rows above"),
+            LineKind::Row => return Ok(false),
+            LineKind::DoubtfulRow => (Topic::LikeTotals, "took as a row what may be totals"),
+            LineKind::Totals => (Topic::Totals, "skipped the totals of the rows above"),
         };
         plan.notices.add(topic, line, format_args!("{what}, {:?}", shown(record.text)));
         Ok(topic == Topic::Totals)

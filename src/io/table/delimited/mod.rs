@@ -37,7 +37,7 @@ use super::plan::Plan;
 use super::segment::{Preview, Segment, SegmentReader};
 use crate::Result;
 use crate::io::text::{ByteStream, Text};
-use crate::io::unpack::{Contents, Packed, Progress};
+use crate::io::unpack::{Packed, Progress, Unpacked};
 use crate::io::{Problem, ReadError};
 
 /// A bookmark is looked up by the header and this much of the rows. Bookmarks are stored, so this
@@ -148,7 +148,7 @@ impl<'a> Delimited<'a> {
     /// Shows `visit` the file's content through a second reader.
     fn read_again(&self, path: &Path, visit: &mut dyn FnMut(&[u8]) -> bool) -> Option<Preview> {
         let packed = File::open(path).and_then(Packed::file).ok()?;
-        let Contents::Text(input) = packed.unpack().ok()? else { return None };
+        let Unpacked::Text(input) = packed.unpack().ok()? else { return None };
         let mut text = Text::decoding(input, self.encoding).ok()?;
         io::copy(&mut text.by_ref().take(self.layout.header_start as u64), &mut io::sink()).ok()?;
         loop {

@@ -158,7 +158,7 @@ impl Agreement {
     }
 }
 
-pub(super) enum Verdict {
+pub(super) enum LineKind {
     Row,
     /// A row, which the user should look at.
     DoubtfulRow,
@@ -215,7 +215,7 @@ impl Totals {
         label: Option<Label<'_>>,
         line: u64,
         mut is_last: impl FnMut() -> bool,
-    ) -> Result<Verdict, Problem> {
+    ) -> Result<LineKind, Problem> {
         let agreements = [&self.part, &self.whole].map(|tallies| Agreement::new(values, tallies));
         let complete = || agreements.iter().filter(|agreement| agreement.is_complete);
         let suspect = label.as_ref().filter(|label| self.suspects(label.cell));
@@ -223,17 +223,17 @@ impl Totals {
             self.categories.extend(suspect.map(|label| label.cell.to_vec()));
             let terms = complete().map(|agreement| agreement.terms).max().unwrap_or(0);
             return Ok(if terms < 3 || !is_last() {
-                Verdict::Row
+                LineKind::Row
             } else if terms < CONVINCING_TERMS || label.is_some_and(|label| label.is_known) {
-                Verdict::DoubtfulRow
+                LineKind::DoubtfulRow
             } else {
                 self.start_part();
-                Verdict::Totals
+                LineKind::Totals
             });
         };
         let given = || values.iter().zip(&self.whole).filter(|(value, _)| !value.is_nan());
         if !values.is_empty() && given().next().is_none() {
-            return Ok(Verdict::Row);
+            return Ok(LineKind::Row);
         }
         // A subtotal of a single row is accepted only after another subtotal.
         let is_sum = agreements.iter().any(|agreement| agreement.terms >= CONVINCING_TERMS)
@@ -245,7 +245,7 @@ impl Totals {
         if is_sum || (is_mean && (self.skipped.is_some() || is_last())) {
             self.skipped = Some((line, cell.to_vec()));
             self.start_part();
-            return Ok(Verdict::Totals);
+            return Ok(LineKind::Totals);
         }
         let exceeds = |factor: f64| {
             given().any(|(value, tally)| tally.terms > 2 && value.abs() > factor * tally.largest)
@@ -265,7 +265,7 @@ impl Totals {
                 "this last row is far above the others, but is not their sum".to_owned(),
             );
         }
-        let verdict = if is_last || exceeds(1.0) { Verdict::DoubtfulRow } else { Verdict::Row };
+        let verdict = if is_last || exceeds(1.0) { LineKind::DoubtfulRow } else { LineKind::Row };
         self.categories.insert(cell.to_vec());
         Ok(verdict)
     }

@@ -9,9 +9,7 @@ use std::fs::File;
 
 use self::cursor::{Cursor, Leaf, ParquetFile};
 use self::meaning::Meaning;
-
 use super::kinds::Inference;
-
 use super::open::{Header, Opened};
 use super::plan::Plan;
 use super::segment::SegmentReader;

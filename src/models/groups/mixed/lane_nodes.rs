@@ -3,7 +3,7 @@
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::rows::Rows;
+use super::rows::GroupRows;
 use crate::models::engine::{LaneSum, ROWS_PER_FLUSH, VectorRow};
 use crate::models::families::{AtShape, Bernoulli, GroupForm, Logit, Poisson};
 use crate::models::groups::integral::Points;
@@ -13,7 +13,7 @@ use crate::models::lanes::Lanes;
 /// Fills `logs` and returns true, if the family is one of those.
 pub(super) fn try_sum(
     form: GroupForm,
-    rows: &Rows<'_>,
+    rows: &GroupRows<'_>,
     points: Points<'_>,
     logs: &mut [f64],
 ) -> bool {
@@ -34,7 +34,7 @@ pub(super) fn try_sum(
 
 struct AtNodes<'a, F, const N: usize, const IS_BERNOULLI: bool>(
     F,
-    &'a Rows<'a>,
+    &'a GroupRows<'a>,
     Points<'a>,
     &'a mut [f64],
 );

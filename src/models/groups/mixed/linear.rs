@@ -236,14 +236,14 @@ impl<'a> Solved<'a> {
     }
 }
 
-pub(super) struct NormalGroups<'a> {
+pub(super) struct LinearGroups<'a> {
     shape: Shape,
     layout: Layout,
     /// `None` for a malformed record.
     records: Vec<Option<&'a [f64]>>,
 }
 
-impl<'a> NormalGroups<'a> {
+impl<'a> LinearGroups<'a> {
     pub(super) fn new(shape: Shape, layout: Layout, units: UnitSlice<'a>) -> Self {
         let fits =
             |record: &&[f64]| shape.fits(record) && record.len() >= shape.effects * shape.width();
@@ -284,7 +284,7 @@ impl<'a> NormalGroups<'a> {
     }
 }
 
-impl Prepared for NormalGroups<'_> {
+impl Prepared for LinearGroups<'_> {
     fn values(&mut self, theta: &[f64], values: &mut [f64]) {
         let Some(point) = self.layout.point(theta) else { return };
         for (value, &record) in values.iter_mut().zip(&self.records) {

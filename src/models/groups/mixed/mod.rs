@@ -209,7 +209,7 @@ impl MixedModel {
 
     fn prepare<'a>(&'a self, units: UnitSlice<'a>) -> Box<dyn Prepared + 'a> {
         match self.is_closed_form() {
-            true => Box::new(linear::NormalGroups::new(self.shape(), self.layout(), units)),
+            true => Box::new(linear::LinearGroups::new(self.shape(), self.layout(), units)),
             false => Box::new(integrated::IntegratedGroups::new(self, units)),
         }
     }

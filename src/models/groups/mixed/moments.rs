@@ -6,7 +6,7 @@ use std::ops::Range;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::record::Shape;
-use super::rows::{Rows, Tile};
+use super::rows::{GroupRows, KernelBuffers};
 use crate::math::simd::products::Vectors;
 use crate::math::simd::{add_scaled_with, dot_with};
 use crate::models::engine::{Order, curvature_column};
@@ -30,7 +30,7 @@ pub(super) struct Moments {
 pub(super) struct Integrated<'a> {
     pub(super) shape: Shape,
     pub(super) record: &'a [f64],
-    pub(super) rows: &'a Rows<'a>,
+    pub(super) rows: &'a GroupRows<'a>,
     pub(super) nodes: &'a Nodes,
     pub(super) point: &'a Point<'a>,
 }
@@ -40,7 +40,7 @@ impl Moments {
     pub(super) fn add(
         &mut self,
         group: &Integrated<'_>,
-        tile: &mut Tile,
+        tile: &mut KernelBuffers,
         weight: f64,
         sums: &mut Sums,
     ) {
@@ -155,7 +155,7 @@ impl Integrated<'_> {
 struct Kernel<'a> {
     moments: &'a mut Moments,
     group: &'a Integrated<'a>,
-    tile: &'a mut Tile,
+    tile: &'a mut KernelBuffers,
     weight: f64,
     sums: &'a mut Sums,
 }

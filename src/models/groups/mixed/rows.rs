@@ -25,7 +25,7 @@ use crate::models::record::{DERIVED, GIVEN, OFFSET, RESPONSE, WEIGHT};
 const TILE_PAIRS: usize = 512;
 
 /// A group's rows at one point, column by column. They are padded with rows of weight 0.
-pub(super) struct Rows<'a> {
+pub(super) struct GroupRows<'a> {
     family: &'a dyn Definition,
     pub(super) len: usize,
     pub(super) effects: usize,
@@ -43,7 +43,7 @@ pub(super) struct Rows<'a> {
 
 /// Memory for a kernel's input and output, kept from one call to the next.
 #[derive(Default)]
-pub(super) struct Tile {
+pub(super) struct KernelBuffers {
     input: Vec<f64>,
     output: Vec<f64>,
 }
@@ -54,7 +54,7 @@ fn part(memory: &mut Vec<f64>, len: usize) -> &mut [f64] {
     &mut memory[..len]
 }
 
-impl Rows<'_> {
+impl GroupRows<'_> {
     /// Works out the rows' `constants`, unless they are given.
     pub(super) fn load(
         &mut self,
@@ -120,7 +120,7 @@ impl Rows<'_> {
         order: Order,
         rows: Range<usize>,
         points: Points<'_>,
-        tile: &'t mut Tile,
+        tile: &'t mut KernelBuffers,
     ) -> Vectors<'t> {
         let stride = points[0].len().next_multiple_of(MAX_LANES);
         let pairs = rows.len() * stride;
@@ -152,7 +152,7 @@ impl Rows<'_> {
 }
 
 struct FillTile<'a> {
-    rows: &'a Rows<'a>,
+    rows: &'a GroupRows<'a>,
     range: Range<usize>,
     points: Points<'a>,
     stride: usize,
@@ -183,15 +183,15 @@ impl WithSimd for FillTile<'_> {
 
 /// Integrates over the effects of whichever group was last loaded.
 pub(super) struct GroupIntegrand<'a> {
-    pub(super) rows: Rows<'a>,
-    pub(super) tile: Tile,
+    pub(super) rows: GroupRows<'a>,
+    pub(super) tile: KernelBuffers,
 }
 
 impl<'a> GroupIntegrand<'a> {
     pub(super) fn new(family: &'a dyn Definition) -> Self {
         let [response, given, derived, weights, predictors, constants, further] =
             Default::default();
-        let rows = Rows {
+        let rows = GroupRows {
             family,
             len: 0,
             effects: 0,
@@ -205,7 +205,7 @@ impl<'a> GroupIntegrand<'a> {
             constants,
             further,
         };
-        Self { rows, tile: Tile::default() }
+        Self { rows, tile: KernelBuffers::default() }
     }
 }
 
@@ -247,7 +247,7 @@ impl Integrand for GroupIntegrand<'_> {
         for (z, loadings) in z.iter().zip(&rows.loadings).take(rows.effects) {
             etas.iter_mut().zip(loadings).for_each(|(eta, loading)| *eta += z * loading);
         }
-        let Rows { response, given, derived, further, .. } = &*rows;
+        let GroupRows { response, given, derived, further, .. } = &*rows;
         let at = engine::Rows { response, given, derived, etas, further, omits_constant: true };
         let out = rows.evaluate(Order::Hessian, at, &mut tile.output);
         let columns = [0, 1, curvature_column(1 + further.len(), 0, 0)].map(|at| out.get(at));
@@ -257,7 +257,7 @@ impl Integrand for GroupIntegrand<'_> {
 
 /// Turns the rows' values, slopes and curvatures in `eta` into the group's in `z`. A lane is a row.
 struct ChainRule<'a> {
-    rows: &'a Rows<'a>,
+    rows: &'a GroupRows<'a>,
     columns: [&'a [f64]; 3],
 }
 

@@ -5,13 +5,13 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::walk::{Accumulator, Block, Grid, NODES, NodeBatch};
+use super::walk::{Accumulator, Grid, GroupsInLanes, NODES, NodeBatch};
 use super::{LEADING, SmallGroups};
 use crate::models::groups::covariance::{Point, Sums};
 use crate::models::lanes::{Lanes, MAX_LANES};
 
 /// Sums over one block's nodes, each term times the integrand.
-struct Moments<S: Simd> {
+struct NodeSums<S: Simd> {
     wants_hessian: bool,
     /// `p_i`.
     chances: Vec<Lanes<S>>,
@@ -34,7 +34,7 @@ fn add_products<S: Simd>(sum: &mut Lanes<S>, left: &[Lanes<S>; NODES], right: &[
     }
 }
 
-impl<S: Simd> Accumulator<S> for Moments<S> {
+impl<S: Simd> Accumulator<S> for NodeSums<S> {
     #[inline(always)]
     fn add(&mut self, nodes: &NodeBatch<S>, odds: &[Lanes<S>], successes: Lanes<S>) {
         let mut scores = [successes; NODES];
@@ -74,7 +74,7 @@ impl<S: Simd> Accumulator<S> for Moments<S> {
     }
 }
 
-impl<S: Simd> Moments<S> {
+impl<S: Simd> NodeSums<S> {
     #[inline(always)]
     fn reset(&mut self, zero: Lanes<S>, trials: usize) {
         let second = usize::from(self.wants_hessian) * trials;
@@ -105,7 +105,12 @@ impl<S: Simd> Moments<S> {
     }
 
     #[inline(always)]
-    fn add_gradient(&self, block: &Block<'_, S>, weights: Lanes<S>, gradient: &mut [Lanes<S>]) {
+    fn add_gradient(
+        &self,
+        block: &GroupsInLanes<'_, S>,
+        weights: Lanes<S>,
+        gradient: &mut [Lanes<S>],
+    ) {
         let (simd, terms) = (weights.0, gradient.len() - 1);
         for (slope, &x) in gradient.iter_mut().zip(&block.totals[LEADING..]) {
             *slope = weights.mul_add(Lanes(simd, x), *slope);
@@ -122,7 +127,7 @@ impl<S: Simd> Moments<S> {
     #[inline(always)]
     fn add_hessian(
         &self,
-        block: &Block<'_, S>,
+        block: &GroupsInLanes<'_, S>,
         weights: Lanes<S>,
         row: &mut [Lanes<S>],
         hessian: &mut [Lanes<S>],
@@ -174,7 +179,7 @@ impl WithSimd for Kernel<'_> {
             (Lanes::splat(simd, 0.0), self.groups.terms + 1, self.sums.wants_hessian());
         let (mut grid, mut odds, mut value) =
             (Grid::new(self.point.factor[0][0], 0), Vec::new(), 0.0);
-        let mut moments = Moments {
+        let mut moments = NodeSums {
             wants_hessian,
             chances: Vec::new(),
             score: zero,

@@ -15,7 +15,7 @@ mod walk;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use self::walk::{Block, Grid, NoMoments};
+use self::walk::{Grid, GroupsInLanes, NoMoments};
 use super::integrated::{Packed, Results};
 use super::record::Shape;
 use crate::UnitSlice;
@@ -93,12 +93,12 @@ impl SmallGroups {
     }
 
     #[inline(always)]
-    fn blocks<S: Simd>(&self) -> impl Iterator<Item = Block<'_, S>> {
+    fn blocks<S: Simd>(&self) -> impl Iterator<Item = GroupsInLanes<'_, S>> {
         let (mut rest, line) = (S::as_simd_f64s(&self.packed).0, LEADING + self.terms);
         self.members.chunks(S::F64_LANES).map(move |members| {
             let length = (1 + members[members.len() - 1].0) * line;
             let (totals, trials) = rest.split_off(..length).expect("packed so").split_at(line);
-            Block { members, totals, trials }
+            GroupsInLanes { members, totals, trials }
         })
     }
 }
@@ -110,7 +110,7 @@ impl Packed for SmallGroups {
                 left.extend(self.members.iter().map(|&(_, index)| index));
             }
             Results::Values(values) => {
-                Arch::new().dispatch(Values { groups: self, point, values, left })
+                Arch::new().dispatch(GroupValues { groups: self, point, values, left })
             }
             Results::Derivatives(weights, sums) => {
                 return Arch::new().dispatch(derivatives::Kernel {
@@ -126,14 +126,14 @@ impl Packed for SmallGroups {
     }
 }
 
-struct Values<'a> {
+struct GroupValues<'a> {
     groups: &'a SmallGroups,
     point: &'a Point<'a>,
     values: &'a mut [f64],
     left: &'a mut Vec<usize>,
 }
 
-impl WithSimd for Values<'_> {
+impl WithSimd for GroupValues<'_> {
     type Output = ();
 
     #[inline(always)]

@@ -71,13 +71,13 @@ impl<S: Simd> Accumulator<S> for NoMoments {
     fn add(&mut self, _: &NodeBatch<S>, _: &[Lanes<S>], _: Lanes<S>) {}
 }
 
-pub(super) struct Block<'a, S: Simd> {
+pub(super) struct GroupsInLanes<'a, S: Simd> {
     pub(super) members: &'a [(usize, usize)],
     pub(super) totals: &'a [S::f64s],
     pub(super) trials: &'a [S::f64s],
 }
 
-impl<S: Simd> Block<'_, S> {
+impl<S: Simd> GroupsInLanes<'_, S> {
     /// Each group's log-likelihood, which is not finite if the rule overflowed, and the sum of its
     /// terms.
     #[inline(always)]
