@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 pub mod all_at_once;
+pub mod awkward;
 pub mod designs;
 #[cfg(feature = "io")]
 pub mod flights;

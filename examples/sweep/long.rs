@@ -89,7 +89,7 @@ pub fn run(flags: &Flags) -> Result<()> {
     let mut outcomes = Vec::new();
     for &parameters in &flags.parameters {
         for seed in flags.seeds(2 * FAULTS.len() as u64) {
-            let stream = Stream::simulate(seed, parameters, flags.rows)?;
+            let stream = Stream::simulate(seed, parameters, flags.rows.unwrap_or(500_000))?;
             let names = predictor_names(parameters - 1);
             outcomes.push(match stream.is_poisson {
                 true => judge(PoissonRegression::new(names), &stream, seed, flags)?,

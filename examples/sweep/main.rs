@@ -3,6 +3,7 @@
 
 mod cases;
 mod long;
+mod orders;
 mod short;
 mod streams;
 #[path = "../support/mod.rs"]
@@ -16,7 +17,8 @@ use spprb::{Error, Result};
 
 #[derive(Parser)]
 struct Flags {
-    /// The number of regressions [default: 240, or 20 for each size with --long]
+    /// The number of regressions [default: 240; 20 for each size with --long, and 4 for each model
+    /// with --orders]
     #[arg(long)]
     runs: Option<u64>,
     /// The first regression's seed; the polynomial's warnings were calibrated on those below 1000
@@ -40,9 +42,15 @@ struct Flags {
     /// The long streams' numbers of parameters
     #[arg(long, value_delimiter = ',', default_value = "8,100", value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(2..))]
     parameters: Vec<usize>,
-    /// The long streams' rows
-    #[arg(long, default_value_t = 500_000, value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
-    rows: usize,
+    /// Use every family and some awkward models, in four orders and with little room
+    #[arg(long, conflicts_with_all = ["polynomial", "lambda", "long", "wide"])]
+    orders: bool,
+    /// Only these models, by the names that --orders prints
+    #[arg(long, value_delimiter = ',', requires = "orders")]
+    models: Vec<String>,
+    /// The rows of a stream [default: 500000 with --long, and 10000 with --orders]
+    #[arg(long, value_parser = clap::builder::RangedU64ValueParser::<usize>::new().range(1..))]
+    rows: Option<usize>,
     /// Also refine each fit
     #[arg(long)]
     refine: bool,
@@ -67,5 +75,9 @@ fn require(broken: &[(bool, &'static str)]) -> Result<()> {
 
 fn main() -> Result<()> {
     let flags = Flags::parse();
-    if flags.long { long::run(&flags) } else { short::run(&flags) }
+    match (flags.long, flags.orders) {
+        (true, _) => long::run(&flags),
+        (_, true) => orders::run(&flags),
+        _ => short::run(&flags),
+    }
 }
