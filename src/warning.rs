@@ -186,6 +186,12 @@ impl fmt::Display for Warning {
                 "what was carried between stages fits the posterior's shape badly (estimated KS \
                  {estimated_ks:.2}); {REFINE}, or use a larger first batch"
             ),
+            // A posterior can also leave by its tails, without moving.
+            Self::TravelledFar { distance, estimated_ks } if *distance < 1.0 => write!(
+                f,
+                "part of the posterior lies beyond where earlier batches were summarised \
+                 (estimated KS {estimated_ks:.2}); {REFINE}, or shuffle the rows"
+            ),
             Self::TravelledFar { distance, estimated_ks } => write!(
                 f,
                 "the posterior has moved {distance:.1} sd from where earlier batches were \
@@ -221,7 +227,7 @@ impl fmt::Display for Warning {
             Self::ThinningError { error } => write!(
                 f,
                 "the kept rows leave a measured error of {error:.2} posterior sd; {REFINE}, or \
-                 keep more rows"
+                 keep more rows. An error that refining leaves is all that this room allows"
             ),
             Self::IntegralNotConverged { nodes, change } => write!(
                 f,

@@ -37,8 +37,13 @@ pub(crate) enum TargetKind<'a> {
     Polynomial,
     /// The exact posterior, at a pass over the data for each call. `pilot` has been paid for.
     AllData { pilot: &'a Pilot, trusts_weights: bool },
-    /// The posterior of kept rows. `exceeds_mode` is set once a point above the mode is met.
-    KeptRows { costly: Option<&'a dyn CostlyPosterior>, exceeds_mode: &'a Cell<bool> },
+    /// The posterior of kept rows. `exceeds_mode` is set once a point above the mode is met, and
+    /// `is_noisy` says whether thinning has left it too inexact to be worth long chains.
+    KeptRows {
+        costly: Option<&'a dyn CostlyPosterior>,
+        exceeds_mode: &'a Cell<bool>,
+        is_noisy: &'a dyn Fn() -> Result<bool>,
+    },
     /// A surrogate, which is dropped unless it is easy to draw from.
     Surrogate,
 }
@@ -80,7 +85,7 @@ pub(crate) fn draw(
         AllData { pilot, trusts_weights } => (pilot, trusts_weights),
         _ => (&Pilot::explore(target, near.clone(), generator)?, true),
     };
-    let (values_per_call, max_sweeps) = match kind {
+    let (values_per_call, mut max_sweeps) = match kind {
         Polynomial => POLYNOMIAL_EFFORT,
         AllData { .. } => ALL_DATA_EFFORT,
         KeptRows { .. } | Surrogate => KEPT_ROWS_EFFORT,
@@ -104,7 +109,13 @@ pub(crate) fn draw(
     }
     // 4. Hamiltonian Monte Carlo at its full cost.
     if drawn.is_none() && matches!(kind, KeptRows { .. } | Surrogate) {
-        drawn = hamiltonian::draw(target, near, count, MAX_GRADIENTS_PER_DRAW, generator)?;
+        let mut max_gradients = MAX_GRADIENTS_PER_DRAW;
+        if let KeptRows { is_noisy, .. } = kind
+            && is_noisy()?
+        {
+            (max_gradients, max_sweeps) = NOISY_EFFORT;
+        }
+        drawn = hamiltonian::draw(target, near, count, max_gradients, generator)?;
     }
     if let (None, KeptRows { exceeds_mode, .. }) = (&drawn, kind) {
         if exceeds_mode.get() {

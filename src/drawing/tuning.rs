@@ -17,6 +17,9 @@ pub(super) const FEW_TRIES: f64 = 8.0;
 pub(super) const WARM_UP_VALUES: f64 = 40_000.0;
 /// NUTS stops at about as many.
 pub(super) const MAX_GRADIENTS_PER_DRAW: usize = 500;
+/// The most gradients a draw, and sweeps, for a density that already carries a warning of its
+/// error. Its noise makes it rough, and these cost about ten times what a smooth one does.
+pub(super) const NOISY_EFFORT: (usize, usize) = (16, 60);
 
 // The Gaussian, the envelope and the pilot.
 

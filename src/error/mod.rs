@@ -102,10 +102,11 @@ pub enum Error {
         /// Each parameter's name and value at one such point.
         point: Vec<(String, f64)>,
     },
-    /// The prior and the first batch do not make a proper posterior.
+    /// The prior and the data so far do not make a proper posterior.
     #[error(
-        "the posterior after the first batch is improper: nothing bounds {}; use a proper prior, \
-         or a first batch that is large and varied enough to determine every parameter",
+        "the posterior is improper: nothing in the prior or the data so far bounds {}; use a \
+         proper prior, or data that determine every parameter, in the first batch unless rows are \
+         kept",
         name_list(parameters)
     )]
     #[non_exhaustive]

@@ -113,11 +113,14 @@ impl Drift {
         })
     }
 
-    /// Moves on to a stage's new draws. Draws too depleted to have a Gaussian keep the old one.
+    /// Moves on to a stage's new draws. Draws too depleted to have a spread keep the old one.
     pub(crate) fn after_sampling(self, points: &Array2<f64>, ess: f64) -> Self {
         let gaussian = Gaussian::of_points(thinned(points.view()))
             .filter(|_| ess > 2.0 * points.ncols().min(10) as f64);
-        let mut next = gaussian.map(|gaussian| self.moved_to(gaussian)).unwrap_or(self);
+        let shifted =
+            || Some(Gaussian { mean: points.mean_axis(Axis(0))?, ..self.gaussian.clone() });
+        let mut next =
+            gaussian.or_else(shifted).map(|gaussian| self.moved_to(gaussian)).unwrap_or(self);
         next.noise.add(1.0 / ess);
         next
     }

@@ -119,3 +119,42 @@ fn text_responses_milliseconds_and_zero_exposures_are_fitted() {
         );
     }
 }
+
+const COUNTS: &str = "--family negative-binomial --formula y~x --json";
+
+#[test]
+fn sorted_counts_are_refined_or_warned_of() {
+    let place = Workplace::with_reports();
+    let command = format!("sorted_counts.csv {COUNTS} --keep-rows 2000 --batch-size 500");
+    let expected = [("intercept", 0.994, 0.0068), ("x", 0.506, 0.0069), ("shape", 1.99, 0.037)];
+    assert_estimates(&json(place.fit(&command)), &expected, NEAR);
+
+    let report = json(place.fit(&format!("{command} --one-pass")));
+    assert_eq!(warning_kinds(&report), ["ThinningError"]);
+    let error = report["measured_error"].as_f64().unwrap();
+    for (name, value, sd) in expected {
+        assert!(
+            error < 5.0 && (estimate(&report, name).0 - value).abs() < 4.0 * error * sd,
+            "{report}"
+        );
+    }
+}
+
+#[test]
+fn an_error_that_passes_leave_is_put_down_to_the_room() {
+    let command = format!("sorted_counts.csv {COUNTS} --keep-rows 16 --weights w");
+    let place = Workplace::with_reports();
+    let lines = place.lines("sorted_counts.csv");
+    // So little weight leaves a posterior too wide for any quadratic.
+    let rows = lines[1..].iter().map(|line| format!("0.001,{line}"));
+    place.write("sorted_counts.csv", format!("w,{}", lines[0]) + &rows.collect::<String>());
+    let report = json(place.fit(&command));
+    assert_eq!(warning_kinds(&report).first(), Some(&"ThinningError"));
+    assert_mentions(&report["warnings"][0]["message"], &["after further passes", "--keep-rows"]);
+}
+
+#[test]
+fn counts_of_billions_are_fitted() {
+    let report = json(Workplace::with_reports().fit(&format!("huge_counts.csv {COUNTS}")));
+    assert_estimates(&report, &[("intercept", 23.052, 0.032), ("x", 0.276, 0.034)], NEAR);
+}

@@ -6,6 +6,7 @@ mod common;
 #[path = "../../examples/support/mod.rs"]
 mod support;
 
+mod awkward;
 mod cancelling;
 mod early_thinning;
 mod exact;

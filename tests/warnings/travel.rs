@@ -182,6 +182,21 @@ fn the_warning_tells_the_distance() {
 }
 
 #[test]
+fn with_the_papers_proposals_it_tells_a_distance_or_none() {
+    let mut sampler = standard(&["x"], RegularizedKde::new(0.0).unwrap());
+    let messages = |warnings: Vec<Warning>| {
+        let travelled = warnings.iter().filter(|own| matches!(own, Warning::TravelledFar { .. }));
+        Vec::from_iter(travelled.map(Warning::to_string)).concat()
+    };
+    // The draws collapse onto the furthest proposal.
+    sampler.update(&|t: &[f64]| hinge(t[0] - 3.5)).unwrap();
+    let message = messages(sampler.update(&pull_to(8.0)).unwrap().warnings);
+    let mean = sampler.draws().unwrap().values().mean().unwrap();
+    let distance: f64 = message.split(' ').find_map(|word| word.parse().ok()).unwrap_or(0.0);
+    assert!(mean > 3.0 && (distance - mean).abs() < 0.2, "{mean}: {message}");
+}
+
+#[test]
 fn the_table_with_a_late_sentinel_is_reported_and_then_refined() {
     use spprb::models::{LinearRegression, RegressionBatch};
     let table = crate::table(include_str!("fixtures/late_sentinel.csv"));

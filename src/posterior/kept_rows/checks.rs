@@ -7,7 +7,7 @@ use super::local::LocalCoordinates;
 use super::newton::Optimum;
 use super::sample::Sample;
 use super::sums::{WeightedSum, both_ways};
-use super::tuning::{CHECKED_UNITS, MIN_DROP, NO_INFORMATION, PROPRIETY_REACH};
+use super::tuning::*;
 use crate::drawing::{Gaussian, Target};
 use crate::math::factor::{cholesky, symmetric_eigen};
 use crate::math::linalg::{gather, invert_lower, product};
@@ -15,10 +15,24 @@ use crate::posterior::data::DataTerm;
 use crate::posterior::density::Density;
 use crate::{Error, Generator, Result, UnitSlice, Warning};
 
+/// Whether the density jumps about as a logarithm's last digits change. A search up an endless
+/// slope ends there, on a peak of rounding.
+fn has_lost_digits(
+    objective: Objective<'_>,
+    point: &Array1<f64>,
+    coordinate: usize,
+) -> Result<bool> {
+    let points = Array2::from_shape_fn((CHECK_POINTS, point.len()), |(row, index)| {
+        point[index] + if index == coordinate { row as f64 * LOST_DIGITS.0 } else { 0.0 }
+    });
+    let values = objective.density().probe(points.view())?;
+    let allowed = LOST_DIGITS.1 + LOST_DIGITS.0 * values[0].abs();
+    Ok(values.iter().any(|value| value.is_finite() && (value - values[0]).abs() > allowed))
+}
+
 /// Refuses a posterior that does not fall along some parameter whose prior does not either.
 pub(super) fn check_propriety(objective: Objective<'_>, gaussian: &Gaussian) -> Result<()> {
-    let Objective { model, .. } = objective;
-
+    let Objective { model, estimator } = objective;
     let flat_at = |density: &Density<'_>, points: &Array2<f64>| {
         let floor = density.probe_at(&gaussian.mean)? - MIN_DROP;
         let values = density.probe(points.view())?;
@@ -36,10 +50,19 @@ pub(super) fn check_propriety(objective: Objective<'_>, gaussian: &Gaussian) -> 
     let open = flat_at(&model.prior_alone(), &both_ways(gaussian, &Array2::from_diag(&reach)))?;
     let ridges =
         product(gaussian.marginal_directions().view(), gaussian.factor.t()) * PROPRIETY_REACH.0;
-    let endless = flat_at(&objective.density(), &gather(&both_ways(gaussian, &ridges), &open))?;
-    let is_endless =
-        |index: usize| endless.iter().any(|&n| open[n] % gaussian.dimension() == index);
-    model.parameters.refuse_improper(&is_endless)
+    let far = gather(&both_ways(gaussian, &ridges), &open);
+    let mut endless = flat_at(&objective.density(), &far)?;
+    if !endless.is_empty() {
+        // That far out the quadratics may rise by chance.
+        let alone = flat_at(&model.of(&estimator.without_quadratics()).density(), &far)?;
+        endless.retain(|index| alone.contains(index));
+    }
+    let mut is_endless = vec![false; gaussian.dimension()];
+    for (n, index) in open.iter().map(|side| side % gaussian.dimension()).enumerate() {
+        is_endless[index] |= endless.contains(&n)
+            || (is_logarithm[index] && has_lost_digits(objective, &gaussian.mean, index)?);
+    }
+    model.parameters.refuse_improper(&|index| is_endless[index])
 }
 
 /// Names the parameters that the data bear on, but cannot tell apart.
@@ -65,6 +88,18 @@ pub(super) fn unidentified(objective: Objective<'_>, optimum: &Optimum) -> Optio
     (parameters.len() > 1).then_some(Warning::NotIdentified { parameters })
 }
 
+/// The slope that disproves `given`, if differences over growing steps do. A short step may drown
+/// in rounding and a long one cross a kink, so they count only where two in a row bear each other
+/// out.
+fn disproof(given: f64, slopes: &[f64]) -> Option<f64> {
+    let is_near = |slope: &f64| (given - slope).abs() <= 0.01 * (slope.abs() + 0.1);
+    let agree = |pair: &&[f64]| (pair[0] - pair[1]).abs() < 0.01 * (given - pair[1]).abs();
+    // Values that have lost their digits do not change at all over short steps.
+    let has_digits = |pair: &&[f64]| pair[1] != 0.0 || slopes.last() == Some(&0.0);
+    let firm = slopes.windows(2).filter(agree).find(has_digits)?;
+    (!slopes.iter().any(is_near)).then_some(firm[1])
+}
+
 /// Refuses a model whose units do not add up to its batch, or whose gradient is wrong.
 pub(super) fn check_model(
     model: Model<'_>,
@@ -87,25 +122,24 @@ pub(super) fn check_model(
     let few = Estimator { sample, quadratics: None };
     let objective = model.of(&few);
     let density = objective.density();
-    let (value, given) =
-        density.raw_gradients(point.view().insert_axis(Axis(0)))?.unwrap_or_default();
-    // A long step may cross a kink and a short one drown in rounding, but not both.
-    let mut is_wrong = vec![true; scales.len()];
-    let mut expected = Array1::zeros(scales.len());
-    for step in [1e-4, 1e-2] {
+    let (_, given) = density.raw_gradients(point.view().insert_axis(Axis(0)))?.unwrap_or_default();
+    let slopes_over = |step: f64| {
         let steps = Array2::from_diag(&(&scales * step));
         let above = density.raw_values((&steps + &point).view())?;
-        expected = (above - density.raw_values((-steps + &point).view())?) / (2.0 * step) / &scales;
-        let rounding = 1e3 * f64::EPSILON * value[0].abs() / step;
-        for (index, is_wrong) in is_wrong.iter_mut().enumerate() {
-            let (given, expected) =
-                (given[[0, index]] * scales[index], expected[index] * scales[index]);
-            *is_wrong &= expected.is_finite()
-                && (given - expected).abs() > 0.01 * (expected.abs() + 0.1) + rounding;
+        Result::<_>::Ok((above - density.raw_values((-steps + &point).view())?) / (2.0 * step))
+    };
+    // All in nats per scale.
+    let (given, by_step) = (&given.row(0) * &scales, CHECK_STEPS.map(slopes_over));
+    let by_step = by_step.into_iter().collect::<Result<Vec<_>>>()?;
+    for (index, &given) in given.iter().enumerate() {
+        let slopes = Vec::from_iter(by_step.iter().map(|slopes| slopes[index]));
+        if let Some(expected) = disproof(given, &slopes) {
+            return Err(model.parameters.wrong_gradient(
+                index,
+                given / scales[index],
+                expected / scales[index],
+            ));
         }
     }
-    match is_wrong.iter().position(|&is_wrong| is_wrong) {
-        None => Ok(()),
-        Some(at) => Err(model.parameters.wrong_gradient(at, given[[0, at]], expected[at])),
-    }
+    Ok(())
 }

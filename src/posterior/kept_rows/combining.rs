@@ -1,16 +1,16 @@
-//! Makes one stream of others: by merging, for a further pass, or for a larger model.
+//! Makes one stream of others: by merging, or for a larger model.
 
 use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
+use super::centring::Starts;
 use super::estimator::{Estimator, Model};
 use super::local::LocalCoordinates;
-use super::newton::ModeSearch;
 use super::quadratics::Quadratics;
 use super::sample::Sample;
-use super::stream::{Running, Stream};
-use super::tuning::{REPLICATES, ROUGH_DECREMENT};
+use super::stream::Stream;
+use super::tuning::REPLICATES;
 use crate::drawing::Target;
 use crate::math::factor::cholesky;
 use crate::math::linalg::{product, solve_lower, solve_upper};
@@ -62,7 +62,7 @@ impl Stream {
         // Shards of one further pass share their centre, and it serves until the last has come.
         let fixed = runnings.iter().find(|running| running.is_fixed && merged.taken < running.due);
         if let Some(&running) = fixed {
-            merged.running = Some(running.clone());
+            (merged.running, merged.error) = (Some(running.clone()), self.error.max(other.error));
         } else {
             let objective = model.of(&merged.estimator);
             let density = objective.density();
@@ -72,27 +72,15 @@ impl Stream {
             let starts = Vec::from_iter(centres.into_iter().chain([&midpoint]));
             let values =
                 starts.iter().map(|start| density.probe_at(start)).collect::<Result<Vec<_>>>()?;
-            let starts =
+            let points =
                 Vec::from_iter(descending_order(&values).iter().map(|&k| starts[k].clone()));
             let scales = first.gaussian().conditional_sds();
-            let optimum =
-                ModeSearch::new(objective, ROUGH_DECREMENT).climb_from_any(&starts, &scales)?;
-            merged.running = Some((*first).clone());
-            merged.centre_on(&optimum);
+            merged.recentre_from(model, &Starts { points, scales })?;
         }
-        merged.error = merged.error.max(other.error);
         if !merged.is_condensed && merged.room.taken_by(&merged.estimator.sample) > 1.0 {
             merged.make_room(model, warnings)?;
         }
         Ok(merged)
-    }
-
-    /// An empty stream that thins at this one's mode, until it has taken as many units.
-    pub(super) fn for_further_pass(&self, model: Model<'_>) -> Result<Self> {
-        let mut centred = self.clone();
-        centred.recentre(model)?;
-        let running = centred.running.map(|old| Running { due: self.taken, is_fixed: true, ..old });
-        Ok(Self { running, thinnings: self.thinnings + 1, ..Self::new(self.room) })
     }
 
     /// The same data under `model`, whose parameters give the `old` ones by `old_from_new`.
@@ -123,11 +111,11 @@ impl Stream {
             let theta = shortest_solution(old_from_new, &running.local.declared.mean)?;
             let start: Array2<f64> =
                 model.parameters.unconstrain_rows(theta.insert_axis(Axis(0)).view())?;
-            let (start, scales) =
-                (start.remove_axis(Axis(0)), Array1::ones(model.parameters.dimension()));
-            let optimum = ModeSearch::new(model.of(&next.estimator), ROUGH_DECREMENT)
-                .climb_from_any(&[start], &scales)?;
-            next.centre_on(&optimum);
+            let scales = Array1::ones(model.parameters.dimension());
+            next.recentre_from(
+                model,
+                &Starts { points: vec![start.remove_axis(Axis(0))], scales },
+            )?;
         }
         Ok(next)
     }

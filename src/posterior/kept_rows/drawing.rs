@@ -8,7 +8,7 @@ use super::checks::{check_propriety, unidentified};
 use super::estimator::{Model, Objective};
 use super::newton::Optimum;
 use super::reduction::{check_points, reduced};
-use super::tuning::{ABOVE_MODE, CHECK_POINTS, FEWEST_COSTLY_NUMBERS};
+use super::tuning::{ABOVE_KINK, ABOVE_MODE, CHECK_POINTS, FEWEST_COSTLY_NUMBERS, WARNING_ERROR};
 use crate::drawing::{self, CostlyPosterior, Lenient, Quartic, Simulation, Target, TargetKind};
 use crate::math::linalg::evenly_spaced;
 use crate::posterior::data::DataTerm;
@@ -80,19 +80,21 @@ fn draw(
     objective: Objective<'_>,
     optimum: &Optimum,
     count: usize,
+    is_noisy: &dyn Fn() -> Result<bool>,
     generator: &mut Generator,
 ) -> Result<Simulation> {
     let Objective { model, estimator } = objective;
     let (density, gaussian) = (objective.density(), optimum.gaussian());
     // A model may overflow far out, where the envelope reaches, but not in the posterior's bulk.
     density.values(check_points(&gaussian.scaled(0.5), generator).view())?;
-    let peak = optimum.expansion.total.constant + ABOVE_MODE;
+    let margin = if optimum.has_kinks { ABOVE_KINK } else { ABOVE_MODE };
+    let peak = optimum.expansion.total.constant + margin;
     let ceiling = if estimator.quadratics.is_some() { peak } else { f64::INFINITY };
     let target = Capped { density: &Lenient(&density), ceiling, was_hit: Cell::new(false) };
     let is_costly =
         model.units.has_costly_units() && estimator.sample.values() >= FEWEST_COSTLY_NUMBERS;
     let costly = is_costly.then_some(&model as &dyn CostlyPosterior);
-    let kind = TargetKind::KeptRows { costly, exceeds_mode: &target.was_hit };
+    let kind = TargetKind::KeptRows { costly, exceeds_mode: &target.was_hit, is_noisy };
     drawing::draw(&target, kind, &gaussian, count, generator)
 }
 
@@ -105,12 +107,22 @@ pub(super) fn outcome(
 ) -> Result<Outcome> {
     let (Objective { model, estimator }, gaussian) = (full, optimum.gaussian());
     check_propriety(full, &gaussian)?;
+    let is_noisy = || {
+        let points = check_points(&gaussian, &mut Generator::new(model.seed));
+        Ok(estimator.noise(model, &gaussian, points.view())?.of_estimator >= WARNING_ERROR)
+    };
     let (wanted, mut fewest) = (count.max(CHECK_POINTS), 0);
     let mut sample = loop {
         let Some(few) = reduced(full, optimum, fewest, generator)? else {
-            break draw(full, optimum, wanted, generator)?;
+            break draw(full, optimum, wanted, &is_noisy, generator)?;
         };
-        let drawn = draw(model.of(&few.estimator), optimum, wanted.max(few.checks()), generator)?;
+        let drawn = draw(
+            model.of(&few.estimator),
+            optimum,
+            wanted.max(few.checks()),
+            &is_noisy,
+            generator,
+        )?;
         if !drawn.is_reliable {
             fewest = estimator.sample.len();
         } else if few.passes(full, &gaussian, &drawn.points)? {
@@ -119,9 +131,8 @@ pub(super) fn outcome(
             fewest = 4 * few.estimator.sample.len().max(fewest).max(1);
         }
     };
-    let checked = evenly_spaced(&sample.points, CHECK_POINTS);
-    let measured_error = estimator.measured_error(model, &gaussian, checked.view())?;
-    let mut warnings = Vec::from_iter(unidentified(full, optimum));
+    let measured_error = estimator.error_at_draws(model, optimum, &sample.points)?;
+    let mut warnings = Vec::from_iter(unidentified(full, optimum).filter(|_| !optimum.has_kinks));
     let pareto_k = drawing::pareto_k(&sample.log_weights);
     warnings.extend((!sample.is_reliable).then_some(Warning::InexactDraws { pareto_k }));
     let theta = optimum.expansion.local.declared.mean.to_vec();

@@ -26,6 +26,14 @@ pub(crate) struct Estimator {
     pub(crate) quadratics: Option<Arc<Quadratics>>,
 }
 
+impl Estimator {
+    /// The weighted sample alone. It is unbiased too, and a true likelihood at any distance.
+    pub(super) fn without_quadratics(&self) -> Self {
+        let quadratics = self.quadratics.as_ref().map(|quadratics| Arc::new(quadratics.zeroed()));
+        Self { sample: self.sample.clone(), quadratics }
+    }
+}
+
 /// What the kept units are evaluated with.
 #[derive(Clone, Copy)]
 pub(crate) struct Model<'a> {

@@ -1,19 +1,23 @@
 //! A posterior that is carried as a quadratic and a bounded, weighted sample of units.
 //!
 //! `stream` takes the units, `room` says when to thin them, and `thinning` does so by their `scores`.
-//! `estimator` is the log-posterior that they give, `newton` finds its mode, `drawing` draws from it,
-//! and `measure` says how wrong it is. The manual's page on the method has the equations.
+//! `estimator` is the log-posterior that they give, `newton` finds its mode, `centring` says
+//! whether the quadratics still serve there, `drawing` draws from it, and `measure` says how wrong
+//! it is. `passes` reads the data again. The manual's page on the method has the equations.
 
 mod block;
+mod centring;
 mod checks;
 mod combining;
 mod drawing;
 mod estimator;
+mod kinks;
 mod laplace;
 mod local;
 mod measure;
 mod modes;
 mod newton;
+mod passes;
 mod picking;
 mod quadratics;
 mod records;
@@ -47,7 +51,7 @@ pub(crate) use weights::{UNTHINNED, Weights};
 use self::drawing::Outcome;
 use self::estimator::Model;
 use self::newton::ModeSearch;
-use self::tuning::{FINE_DECREMENT, MAX_PASSES, NEGLIGIBLE_ERROR, WARNING_ERROR};
+use self::tuning::{FINE_DECREMENT, WARNING_ERROR};
 use super::data::DataTerm;
 use super::density::Density;
 use super::report::StageReport;
@@ -146,9 +150,10 @@ impl KeptRows {
     fn make_outcome(&self, context: &Context<'_>) -> Result<Outcome> {
         let (model, history) = (self.model(context)?, context.history);
         let generator = &mut self.stream.generator(history.seed, 1);
-        let search = ModeSearch::new(model.of(&self.stream.estimator), FINE_DECREMENT);
-        let (optimum, has_other_mode) =
-            modes::heaviest(&search, self.stream.climb(&search)?, generator)?;
+        let mut stream = self.stream.clone();
+        let optimum = stream.find_mode(model, &stream.starts(model), FINE_DECREMENT)?;
+        let search = ModeSearch::new(model.of(&stream.estimator), FINE_DECREMENT);
+        let (optimum, has_other_mode) = modes::heaviest(&search, optimum, generator)?;
         let mut outcome = drawing::outcome(search.objective, &optimum, history.draws, generator)?;
         if !optimum.has_settled && self.is_thinned() {
             outcome.measured_error = f64::INFINITY;
@@ -230,26 +235,6 @@ impl KeptRows {
             model.watch.guard(|| self.stream.remodelled(old, model, old_from_new, map_record))?;
         Ok(Self::new(prior, stream))
     }
-
-    /// One more pass over `data`, thinning at the mode already found.
-    fn after_pass(&self, context: &Context<'_>, data: &dyn DataTerm, pass: usize) -> Result<Self> {
-        let model = self.model(context)?;
-        let mut stream = self.stream.for_further_pass(model)?;
-
-        data.each_units(&mut |units| {
-            stream.take(model, units.as_slice(), &mut Vec::new()).map(drop)
-        })?;
-        if self.stream.is_digest_valid && stream.digest != self.stream.digest {
-            return Err(Error::DataChanged { pass, difference: "some value differs".to_owned() });
-        }
-        stream.recentre(model)?;
-        if let Some(running) = &stream.running {
-            let gaussian = running.gaussian();
-            let points = reduction::check_points(&gaussian, &mut stream.generator(model.seed, 2));
-            stream.error = stream.estimator.measured_error(model, &gaussian, points.view())?;
-        }
-        Ok(self.with(stream))
-    }
 }
 
 impl Posterior for KeptRows {
@@ -292,18 +277,7 @@ impl Posterior for KeptRows {
         data: &dyn DataTerm,
     ) -> Result<Refinement> {
         self.check_prior(context.parameters, prior)?;
-        let mut refined = self.after_pass(context, data, 1)?;
-        for pass in 2..=MAX_PASSES {
-            let before = refined.stream.error;
-            if before <= NEGLIGIBLE_ERROR {
-                break;
-            }
-            // The last is kept even if it measures worse: picking the lowest would bias the measure.
-            refined = refined.after_pass(context, data, pass)?;
-            if refined.stream.error > before / 2.0 {
-                break;
-            }
-        }
+        let refined = self.with(self.stream.refined(self.model(context)?, data)?);
         let mut history = context.history.clone();
         let outcome = refined.outcome(context)?;
         let is_lasting = |warning: &&Warning| matches!(warning, Warning::SeveralModes { .. });

@@ -1,11 +1,11 @@
-//! Looks for other modes, which is only sound while every unit is still kept.
+//! Looks for other modes, which can only be weighed while every unit is still kept.
 
 use ndarray::{Array1, Axis};
 use rand::RngExt;
 
 use super::estimator::{Estimator, Objective};
 use super::newton::{ModeSearch, Optimum};
-use super::tuning::{EXTRA_STEPS, NEGLIGIBLE_MODE, SEARCHED_UNITS, START_SPREADS};
+use super::tuning::{NEGLIGIBLE_MODE, SEARCHED_UNITS, START_SPREADS, STEPS_TO_NEAR_MODE};
 use crate::math::scalar::descending_order;
 use crate::posterior::hazards::has_valley;
 use crate::{Generator, Result};
@@ -29,7 +29,8 @@ pub(super) fn heaviest(
         return Ok((first, false));
     }
     let few = Estimator { sample: estimator.sample.every_nth(SEARCHED_UNITS), quadratics: None };
-    let rough = ModeSearch { objective: model.of(&few), tolerance: 0.1, max_steps: EXTRA_STEPS };
+    let rough =
+        ModeSearch { objective: model.of(&few), tolerance: 0.1, max_steps: STEPS_TO_NEAR_MODE };
     let (centre, scales) = (first.gaussian().mean, first.gaussian().conditional_sds());
     let of_one_unit = &scales * estimator.sample.total_weight().max(1.0).sqrt();
     let is_logarithm = model.parameters.logarithmic_coordinates();

@@ -3,9 +3,10 @@
 use ndarray::{Array1, Array2, Axis, Zip};
 
 use super::estimator::{Expansion, Objective};
+use super::kinks::{self, Stencil};
 use super::laplace::Laplace;
 use super::local::LocalCoordinates;
-use super::tuning::{ENDLESS_RIDGE, MAX_LOG_STEP, MAX_NEWTON_STEPS, RESOLVED_RIDGE, TOO_WIDE};
+use super::tuning::*;
 use crate::drawing::{Gaussian, Target};
 use crate::math::linalg::apply;
 use crate::{Generator, Result};
@@ -16,6 +17,19 @@ pub(super) struct Optimum {
     pub(super) laplace: Laplace,
     /// Whether it came to rest, at a mode or where no step climbs further.
     pub(super) has_settled: bool,
+    /// Whether second derivatives misled the search, as they do at kinks.
+    pub(super) has_kinks: bool,
+}
+
+/// How a search takes the curvature.
+#[derive(Clone, Copy, PartialEq)]
+enum Curvature {
+    /// From second derivatives, if the model has them.
+    AtPoint,
+    /// From close differences along a ridge.
+    AlongRidge,
+    /// From wide differences, for the posterior but not for its likelihood.
+    AcrossKinks,
 }
 
 impl Optimum {
@@ -30,7 +44,8 @@ impl Optimum {
 
     /// Whether it is a true maximum, and not just where the search stopped.
     pub(super) fn is_mode(&self, tolerance: f64) -> bool {
-        self.has_settled && self.laplace.is_definite && self.laplace.decrement < tolerance
+        let is_level = self.has_kinks || self.laplace.decrement < tolerance;
+        self.has_settled && self.laplace.is_definite && is_level
     }
 
     fn ridge(&self) -> f64 {
@@ -87,9 +102,24 @@ impl<'a> ModeSearch<'a> {
         start: &Array1<f64>,
         scales: &Array1<f64>,
     ) -> Result<Option<Optimum>> {
-        let Some(optimum) = self.climb(self.axes(start.clone(), scales), false)? else {
+        let Some(mut optimum) = self.climb(self.axes(start.clone(), scales), Curvature::AtPoint)?
+        else {
             return Ok(None);
         };
+        if optimum.has_kinks {
+            let across =
+                self.climb(optimum.expansion.local.gaussian.clone(), Curvature::AcrossKinks)?;
+            let across = across.unwrap_or(optimum);
+            // Far from its mode, a smooth density can seem to have kinks too.
+            let there = across.gaussian();
+            match self.climb(
+                self.axes(there.mean.clone(), &there.conditional_sds()),
+                Curvature::AtPoint,
+            )? {
+                Some(smooth) if smooth.is_mode(self.tolerance) => optimum = smooth,
+                _ => return Ok(Some(across)),
+            }
+        }
         let Objective { model, estimator } = self.objective;
         let theta = optimum.expansion.local.declared.mean.to_vec();
         let is_exact = estimator.sample.sum().has_hessian(model, &theta);
@@ -97,7 +127,7 @@ impl<'a> ModeSearch<'a> {
             return Ok(Some(optimum));
         }
         // If the ridge has no end, a search along it wanders off, and the first result is the safer.
-        let along = self.climb(optimum.gaussian(), true)?;
+        let along = self.climb(optimum.gaussian(), Curvature::AlongRidge)?;
         Ok(along.filter(|along| along.has_settled && along.laplace.is_definite).or(Some(optimum)))
     }
 
@@ -112,14 +142,20 @@ impl<'a> ModeSearch<'a> {
     }
 
     /// The expansion at a Gaussian's centre. Differences that overflow are taken again, narrower.
-    fn expand_at(&self, gaussian: Gaussian, follows_ridge: bool) -> Result<Option<Optimum>> {
+    fn expand_at(&self, gaussian: Gaussian, curvature: Curvature) -> Result<Option<Optimum>> {
+        let (follows_ridge, has_kinks) =
+            (curvature == Curvature::AlongRidge, curvature == Curvature::AcrossKinks);
         for narrowing in [1.0, 1e-4, 1e-8, 1e-16] {
             let parameters = self.objective.model.parameters;
             let local =
                 LocalCoordinates::new(parameters, gaussian.scaled(narrowing), follows_ridge);
-            let expansion = self.objective.expand(local)?;
+            let mut expansion = self.objective.expand(local)?;
+            if has_kinks {
+                let stencil = Stencil::around(&expansion.local.gaussian);
+                expansion.total = stencil.quadratic(&stencil.evaluate(&self.objective.density())?);
+            }
             if let Some(laplace) = Laplace::of(&expansion.total) {
-                return Ok(Some(Optimum { expansion, laplace, has_settled: false }));
+                return Ok(Some(Optimum { expansion, laplace, has_settled: false, has_kinks }));
             } else if !expansion.total.constant.is_finite() {
                 break;
             }
@@ -127,27 +163,43 @@ impl<'a> ModeSearch<'a> {
         Ok(None)
     }
 
-    fn climb(&self, start: Gaussian, follows_ridge: bool) -> Result<Option<Optimum>> {
-        let Some(mut here) = self.expand_at(start, follows_ridge)? else { return Ok(None) };
+    fn climb(&self, start: Gaussian, curvature: Curvature) -> Result<Option<Optimum>> {
+        let Some(mut here) = self.expand_at(start, curvature)? else { return Ok(None) };
+        let mut stalls = 0;
         for _ in 0..self.max_steps {
-            if follows_ridge && here.ridge() > ENDLESS_RIDGE {
+            if curvature == Curvature::AlongRidge && here.ridge() > ENDLESS_RIDGE {
                 break;
             }
-            let is_too_wide =
-                here.laplace.normal.conditional_sds().iter().any(|sd| sd * TOO_WIDE < 1.0);
+            let widths = here.laplace.normal.conditional_sds();
+            let is_off_scale = widths.iter().any(|&sd| match curvature {
+                Curvature::AcrossKinks => sd.max(sd.recip()) > AGREEING_WIDTHS,
+                _ => sd * TOO_WIDE < 1.0,
+            });
             let is_at_rest =
                 here.laplace.decrement < self.tolerance && here.laplace.off_saddle.is_none();
             let next = if is_at_rest { None } else { self.line_search(&here)? };
-            if next.is_none() && !is_too_wide {
+            let gain = next.as_ref().map_or(0.0, |next| next.1);
+            // Newton's step promises half the decrement.
+            let fell_short = gain <= here.laplace.decrement / 4.0;
+            stalls = if fell_short && next.is_some() && gain < LEAST_GAIN { stalls + 1 } else { 0 };
+            if curvature == Curvature::AtPoint
+                && fell_short
+                && (stalls == MAX_STALLS || kinks::are_hidden(self.objective, &here)?)
+            {
+                return Ok(Some(Optimum { has_kinks: true, ..here }));
+            }
+            let has_stopped = next.is_none() || (here.has_kinks && gain < LEAST_GAIN);
+            if has_stopped && !is_off_scale {
                 return Ok(Some(Optimum { has_settled: true, ..here }));
             }
             let gaussian = here.gaussian();
-            let mean = next.unwrap_or_else(|| here.expansion.local.gaussian.mean.clone());
-            let gaussian = match follows_ridge {
-                true => Gaussian { mean, ..gaussian },
-                false => self.axes(mean, &gaussian.conditional_sds()),
+            let mean =
+                next.map_or_else(|| here.expansion.local.gaussian.mean.clone(), |next| next.0);
+            let gaussian = match curvature {
+                Curvature::AtPoint => self.axes(mean, &gaussian.conditional_sds()),
+                _ => Gaussian { mean, ..gaussian },
             };
-            match self.expand_at(gaussian, follows_ridge)? {
+            match self.expand_at(gaussian, curvature)? {
                 Some(there) => here = there,
                 None => break,
             }
@@ -155,9 +207,9 @@ impl<'a> ModeSearch<'a> {
         Ok(Some(here))
     }
 
-    /// A higher point along Newton's step, if there is one. The step grows only while the density
-    /// rises, which keeps the search from distant points where the quadratics are wrong.
-    fn line_search(&self, here: &Optimum) -> Result<Option<Array1<f64>>> {
+    /// A higher point along Newton's step and its gain, if there is one. The step grows only while
+    /// the density rises, which keeps the search from leaping a valley.
+    fn line_search(&self, here: &Optimum) -> Result<Option<(Array1<f64>, f64)>> {
         let Optimum { expansion: Expansion { local, total, .. }, laplace, .. } = here;
         let mut z = laplace.normal.mean.clone();
         if let Some(away) = laplace.off_saddle.as_ref().filter(|_| laplace.decrement < 1.0) {
@@ -192,6 +244,6 @@ impl<'a> ModeSearch<'a> {
             }
             best = gain(length)?;
         }
-        Ok(Some(at(length)))
+        Ok(Some((at(length), best)))
     }
 }

@@ -29,6 +29,12 @@ impl Quadratics {
         Self::new(local.declared.mean.clone(), map, replicates)
     }
 
+    /// As many quadratics, which are 0 everywhere.
+    pub(super) fn zeroed(&self) -> Self {
+        let zeros = vec![Quadratic::spherical(self.map.nrows(), 0.0); self.replicates.len()];
+        Self::new(self.origin.clone(), self.map.clone(), zeros)
+    }
+
     fn change_to(&self, local: &LocalCoordinates) -> Affine {
         Affine {
             shift: apply(self.map.view(), (&local.declared.mean - &self.origin).view()),

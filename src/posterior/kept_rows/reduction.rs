@@ -75,7 +75,7 @@ pub(super) fn reduced(
     }
     let (local, points) = (&optimum.expansion.local, check_points(&gaussian, generator));
     let (wanted, weights) = (gradients(full, points.view())?, sample.weights());
-    let scores = scores(model, sample, &Sample::default(), &gaussian, size, generator)?;
+    let scores = scores(model, sample, &Sample::default(), &gaussian, size, generator)?.values;
     let scored_size = size as f64;
     let with = |sample: &Sample, rest: Quadratic| Estimator {
         sample: sample.clone(),

@@ -1,14 +1,12 @@
 //! Keeps the sample within its room: when to pool or thin, and at which centre.
 
-use ndarray::Axis;
-
 use super::estimator::{Estimator, Model};
 use super::modes::heaviest;
 use super::newton::ModeSearch;
 use super::records::pooled;
 use super::sample::Sample;
 use super::stream::{Running, Stream};
-use super::thinning::Centre;
+use super::thinning::{Centre, Thinned};
 use super::tuning::*;
 use crate::drawing::{Gaussian, Target};
 use crate::math::quadratic::Quadratic;
@@ -74,13 +72,10 @@ impl Stream {
         let mut generator = self.generator(model.seed, 0);
         let mut spread = self.spread_if_centre_holds();
         if spread.is_none() {
+            let optimum = self.find_mode(model, &self.starts(model), ROUGH_DECREMENT)?;
             let search = ModeSearch::new(model.of(&self.estimator), ROUGH_DECREMENT);
-            let (optimum, has_other_mode) =
-                heaviest(&search, self.climb(&search)?, &mut generator)?;
+            let (optimum, has_other_mode) = heaviest(&search, optimum, &mut generator)?;
             warnings.extend(has_other_mode.then_some(Warning::SeveralModes { stage: model.stage }));
-            let gaussian = optimum.gaussian();
-            let mode = gaussian.mean.view().insert_axis(Axis(0));
-            self.error = self.estimator.measured_error(model, &gaussian, mode)?;
             self.centre_on(&optimum);
             spread = self.running.as_ref().map(Running::gaussian);
         }
@@ -101,12 +96,14 @@ impl Stream {
         if running.is_fixed {
             return Some(running.gaussian());
         }
-        let has_settled = self.estimator.quadratics.is_some() && self.error.is_finite();
+        let is_current = self.estimator.quadratics.is_some()
+            && self.error.is_finite()
+            && self.taken < running.due;
         let allowed =
             NEGLIGIBLE_ERROR * (self.taken as f64 * self.estimator.sample.len() as f64).sqrt();
         let laplace = self.trusted_laplace()?;
         let is_near = laplace.longest_step <= STAYING_REACH && laplace.decrement <= allowed;
-        (has_settled && laplace.is_definite && is_near)
+        (is_current && laplace.is_definite && is_near)
             .then(|| running.local.gaussian.compose(&laplace.normal))
     }
 
@@ -116,19 +113,22 @@ impl Stream {
         &mut self,
         model: Model<'_>,
         spread: Option<Gaussian>,
-        thinned: fn(&Estimator, Centre<'_>, Room, &mut Generator) -> Result<Estimator>,
+        thinned: fn(&Estimator, Centre<'_>, Room, &mut Generator) -> Result<Thinned>,
         generator: &mut Generator,
     ) -> Result<()> {
         let due = self.next_due();
         let Some((running, spread)) = self.running.as_mut().zip(spread) else { return Ok(()) };
         let gaussian = Gaussian { mean: running.local.gaussian.mean.clone(), ..spread };
         let centre = Centre { model, local: &running.local, gaussian: &gaussian };
-        let thinned = thinned(&self.estimator, centre, self.room, generator)?;
+        let Thinned { estimator: thinned, has_kinks } =
+            thinned(&self.estimator, centre, self.room, generator)?;
         if !thinned.quadratics.iter().flat_map(|all| &all.replicates).all(Quadratic::is_finite) {
             return Err(model.of(&self.estimator).density().fault(gaussian.mean.view(), 0.0));
         }
         if !running.is_fixed {
-            running.due = due;
+            // Among kinks the error grows as the root of the centre's distance, so none is used
+            // twice.
+            running.due = if has_kinks { self.taken } else { due };
         }
         (self.estimator, self.thinnings) = (thinned, self.thinnings + 1);
         Ok(())

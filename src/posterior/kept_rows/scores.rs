@@ -117,11 +117,43 @@ fn shapes(
     parts.into_iter().collect()
 }
 
+/// The sum of one criterion over the units of `sample`.
+fn weighted_sum(sample: &Sample, shapes: &[Shapes], criterion: usize) -> f64 {
+    let blocks = shapes.iter().zip(&sample.blocks);
+    blocks.map(|(shapes, block)| sum_by(&shapes[criterion], &block.weights, |value| value)).sum()
+}
+
+/// Whether the third differences fall more slowly than the cube of their step.
+fn has_kinks(
+    model: Model<'_>,
+    sample: &Sample,
+    gaussian: &Gaussian,
+    generator: &Generator,
+) -> Result<bool> {
+    let (few, total) = (sample.every_nth(PROBED_FOR_KINKS), sample.total_weight());
+    // In the same directions, so that only the step differs.
+    let remainder = |reach: f64| {
+        let shapes = shapes(model, &few, total, &gaussian.scaled(reach), &mut generator.clone());
+        shapes.map(|shapes| weighted_sum(&few, &shapes, 0))
+    };
+    Ok(remainder(NEAR_REACH)? > NEAR_REACH.powf(SMOOTH_POWER) * remainder(1.0)?)
+}
+
+pub(super) struct Scores {
+    /// One for each unit.
+    pub(super) values: Vec<f64>,
+    /// Whether units have kinks within the posterior's reach.
+    pub(super) has_kinks: bool,
+}
+
 /// Scores that add up to about `target` units, as the sum of four criteria:
 /// - a unit's distance from a quadratic, which is its error if the posterior stays near;
 /// - its curvature, or leverage, which bounds the error as the posterior drifts;
 /// - its curvature over a long distance, for an outlier that would matter after a large move;
 /// - a constant, so that every unit has a chance.
+///
+/// Where units have kinks, the first criterion is taken over a shorter reach too, and gets most of
+/// the units.
 ///
 /// They are for the units of `scored`. `target` counts the `others` too, which a subsample stands
 /// for.
@@ -132,7 +164,7 @@ pub(super) fn scores(
     gaussian: &Gaussian,
     target: usize,
     generator: &mut Generator,
-) -> Result<Vec<f64>> {
+) -> Result<Scores> {
     let compared = others.every_nth(COMPARED_UNITS);
     let stands_for = others.len() as f64 / compared.len().max(1) as f64;
     let sample = scored.followed_by(&compared);
@@ -140,11 +172,10 @@ pub(super) fn scores(
         (|block: usize| sample.blocks[block].piece().1, (1.0 - DISTANT_SHARE) / 3.0);
     let blocks = || 0..sample.blocks.len();
     let total = sample.total_weight();
-    let shapes = shapes(model, &sample, total, gaussian, generator)?;
-    let scales = parallel::map(3, |criterion| {
-        let budget = [share, share, DISTANT_SHARE][criterion] * target as f64;
-        let sum = |block: usize| sum_by(&shapes[block][criterion], weights(block), |value| value);
-        let all: f64 = blocks().map(sum).sum();
+    // The factor at which one criterion of `shapes` fills this share of the target.
+    let scale_for = |shapes: &[Shapes], criterion: usize, share: f64| {
+        let budget = share * target as f64;
+        let all = weighted_sum(&sample, shapes, criterion);
         // A chance is at most 1, so a gross outlier cannot use up the criterion's budget.
         let filled = |block: usize, scale: f64| {
             let most = if block < scored.blocks.len() { 1.0 } else { stands_for };
@@ -153,12 +184,30 @@ pub(super) fn scores(
         };
         let size = |scale: f64| blocks().map(|block| filled(block, scale)).sum();
         if all > 1.0 / MAX_SCORE { solve_for_size(budget / all, budget, size) } else { 0.0 }
-    });
-    let (even, mut scores) = (share * target as f64 / total, Vec::with_capacity(scored.len()));
-    for [remainders, curvatures, bends] in &shapes[..scored.blocks.len()] {
-        scores.extend(remainders.iter().zip(curvatures).zip(bends).map(|((a, b), c)| {
+    };
+    let wide = shapes(model, &sample, total, gaussian, generator)?;
+    let shares = [share, share, DISTANT_SHARE];
+    let scales = parallel::map(3, |criterion| scale_for(&wide, criterion, shares[criterion]));
+    let (even, mut values) = (share * target as f64 / total, Vec::with_capacity(scored.len()));
+    for [remainders, curvatures, bends] in &wide[..scored.blocks.len()] {
+        values.extend(remainders.iter().zip(curvatures).zip(bends).map(|((a, b), c)| {
             even + capped(scales[0] * a) + capped(scales[1] * b) + capped(scales[2] * c)
         }));
     }
-    Ok(scores)
+    // Each scale is the inverse of its criterion's total, with outliers capped.
+    let has_kinks = scales[0] > 0.0
+        && scales[1] > LARGE_REMAINDER * scales[0]
+        && has_kinks(model, &sample, gaussian, generator)?;
+    if has_kinks {
+        values.iter_mut().for_each(|score| *score *= 1.0 - NEAR_SHARE);
+        for _ in 0..NEAR_ROUNDS {
+            let near = shapes(model, &sample, total, &gaussian.scaled(NEAR_REACH), generator)?;
+            let scale = scale_for(&near, 0, NEAR_SHARE / NEAR_ROUNDS as f64);
+            for (score, remainder) in values.iter_mut().zip(near.iter().flat_map(|block| &block[0]))
+            {
+                *score += capped(scale * remainder);
+            }
+        }
+    }
+    Ok(Scores { values, has_kinks })
 }

@@ -2,17 +2,14 @@
 
 use std::sync::Arc;
 
-use ndarray::Array1;
-
 use super::estimator::{Estimator, Model};
 use super::laplace::Laplace;
 use super::local::LocalCoordinates;
-use super::newton::{ModeSearch, Optimum};
 use super::records::digest;
 use super::room::Room;
 use super::sample::Sample;
 use super::sums::WeightedSum;
-use super::tuning::{EARLY_UNITS, ROUGH_DECREMENT};
+use super::tuning::EARLY_UNITS;
 use crate::drawing::Gaussian;
 use crate::math::quadratic::Quadratic;
 use crate::{Generator, Result, UnitSlice, Warning};
@@ -32,7 +29,7 @@ pub(crate) struct Stream {
     /// Whether the sample holds sufficient statistics, and none of the data.
     pub(crate) is_condensed: bool,
     pub(crate) thinnings: u64,
-    /// As measured when a full room last called for a new centre.
+    /// As measured at the last mode that was found.
     pub(crate) error: f64,
 }
 
@@ -148,51 +145,9 @@ impl Stream {
         Ok(())
     }
 
-    /// Climbs to the mode from the running approximation.
-    pub(super) fn climb(&self, search: &ModeSearch<'_>) -> Result<Optimum> {
-        let afresh = || {
-            search.climb_from_any(&[], &Array1::ones(search.objective.model.parameters.dimension()))
-        };
-        let Some(Running { local, .. }) = &self.running else { return afresh() };
-        let predicted =
-            self.trusted_laplace().map(|laplace| local.gaussian.compose(&laplace.normal));
-        let scales = predicted.as_ref().unwrap_or(&local.gaussian).conditional_sds();
-        let starts = predicted.iter().chain([&local.gaussian]).map(|start| start.mean.clone());
-        let optimum = search.climb_from_any(&Vec::from_iter(starts), &scales)?;
-        if optimum.is_mode(search.tolerance) || self.estimator.quadratics.is_some() {
-            return Ok(optimum);
-        }
-        // An improper posterior may have led the last search to where there is no way back.
-        let height = |optimum: &Optimum| optimum.expansion.total.constant;
-        let other = afresh().ok().filter(|other| height(other) > height(&optimum) - 1.0);
-        Ok(other.unwrap_or(optimum))
-    }
-
     /// The next search is due when as many units have come as are kept, so that searches cost a few
     /// evaluations a unit, however small the batches are.
     pub(super) fn next_due(&self) -> u64 {
         self.taken + self.estimator.sample.len().max(1) as u64
-    }
-
-    /// Moves the running approximation to `optimum`.
-    pub(super) fn centre_on(&mut self, optimum: &Optimum) {
-        let due = self.next_due();
-        match &mut self.running {
-            // A search that ran off to where the quadratics dominate gives no usable centre.
-            Some(running) if !optimum.has_settled && self.estimator.quadratics.is_some() => {
-                (running.due, running.is_fixed, self.error) = (due, false, f64::INFINITY);
-            }
-            running => {
-                let (local, total) =
-                    (Arc::clone(&optimum.expansion.local), optimum.expansion.total.clone());
-                *running = Some(Running { local, total, due, is_fixed: false });
-            }
-        }
-    }
-
-    pub(super) fn recentre(&mut self, model: Model<'_>) -> Result<()> {
-        let optimum = self.climb(&ModeSearch::new(model.of(&self.estimator), ROUGH_DECREMENT))?;
-        self.centre_on(&optimum);
-        Ok(())
     }
 }

@@ -13,7 +13,7 @@ use super::room::Room;
 use super::sample::Sample;
 use super::scores::{scores, solve_for_size};
 use super::sums::{WeightedSum, expansion_of_picks};
-use super::tuning::{REPLICATES, WORTH_A_CALL};
+use super::tuning::{CERTAIN_RATE, FILL_AMONG_KINKS, REPLICATES, WORTH_A_CALL};
 use super::weights::{PickLists, UNTHINNED, Weights, joined, list_nonzero, shared};
 use crate::drawing::Gaussian;
 use crate::math::parallel;
@@ -30,30 +30,46 @@ pub(super) struct Centre<'a> {
     pub(super) gaussian: &'a Gaussian,
 }
 
+pub(super) struct Thinned {
+    pub(super) estimator: Estimator,
+    /// Whether the scores met kinks.
+    pub(super) has_kinks: bool,
+}
+
 /// The scores add up to the wanted number of units, so each replicate gets this share of them.
 const SHARED_SCALE: f64 = 1.0 / REPLICATES as f64;
 
-/// The factor `c` at which keeping weight `w` with chance `min(1, c w score)` fills half the room.
-fn scale_for(sample: &Sample, scores: &[f64], room: Room) -> f64 {
+/// The chance, for each unit of weight, that a replicate keeps a unit with this scaled score.
+#[inline(always)]
+fn keeping_rate(score: f64) -> f64 {
+    if score > CERTAIN_RATE { 1.0 } else { score }
+}
+
+/// The factor `c` at which keeping weight `w` with chance `min(1, c w score)` fills this share of
+/// the room.
+fn scale_for(sample: &Sample, scores: &[f64], room: Room, fill: f64) -> f64 {
     let (least, per_value) = (1.0 / room.units as f64, 1.0 / room.values as f64);
     // Some thousands of units tell it to a percent.
     let step = (sample.len() / 10_000) | 1;
     let few = Vec::from_iter(sample.iter().zip(scores).step_by(step).map(|(unit, score)| {
         // No unit counts for more than a quarter, so that even huge ones leave each replicate some.
         let share = (unit.0.len() as f64 * per_value).clamp(least, 0.25);
-        (share, unit.1.map(|weight| weight * score))
+        (share, *score, unit.1)
     }));
     let taken = |scale: f64| {
-        let of_unit = |(share, rates): &(f64, Weights)| {
-            share * (1.0 - rates.iter().map(|rate| (1.0 - scale * rate).max(0.0)).product::<f64>())
+        let of_unit = |&(share, score, weights): &(f64, f64, &Weights)| {
+            let rate = keeping_rate(scale * score);
+            share
+                * (1.0
+                    - weights.iter().map(|weight| (1.0 - rate * weight).max(0.0)).product::<f64>())
         };
         few.iter().map(of_unit).sum::<f64>() * step as f64
     };
     let mut start = SHARED_SCALE;
-    while taken(start) > 0.505 && start > f64::MIN_POSITIVE {
+    while taken(start) > 1.01 * fill && start > f64::MIN_POSITIVE {
         start /= 4.0;
     }
-    solve_for_size(start, 0.5, taken)
+    solve_for_size(start, fill, taken)
 }
 
 /// What thinning makes of a segment of the sample.
@@ -80,7 +96,7 @@ impl ThinnedSegment {
         let (mut segment, mut picker, mut index) = (Self::default(), Picker::new(generator), first);
         for block in blocks {
             for old in block.replicate_weights() {
-                let (rate, mut new) = (scale * scores[index], None);
+                let (rate, mut new) = (keeping_rate(scale * scores[index]), None);
                 picker.offer(each(|k| rate * old[k]), generator, |k| {
                     // The old weight over its chance.
                     new.get_or_insert([0.0; REPLICATES])[k] = old[k].max(1.0 / rate);
@@ -161,18 +177,21 @@ fn losses(
 }
 
 impl Estimator {
-    /// Thins to half the room. At the centre, each replicate keeps its value, slope and curvature;
-    /// everywhere else it stays unbiased.
+    /// Thins to half the room, or less far among kinks. At the centre, each replicate keeps its
+    /// value, slope and curvature; everywhere else it stays unbiased.
     pub(super) fn thinned(
         &self,
         centre: Centre<'_>,
         room: Room,
         generator: &mut Generator,
-    ) -> Result<Self> {
+    ) -> Result<Thinned> {
         let (sample, target) = (&self.sample, room.half_in_units(&self.sample));
         let scores =
             scores(centre.model, sample, &Sample::default(), centre.gaussian, target, generator)?;
-        self.thinned_part(centre, sample, &scores, scale_for(sample, &scores, room), generator)
+        let fill = if scores.has_kinks { FILL_AMONG_KINKS } else { 0.5 };
+        let scale = scale_for(sample, &scores.values, room, fill);
+        let estimator = self.thinned_part(centre, sample, &scores.values, scale, generator)?;
+        Ok(Thinned { estimator, has_kinks: scores.has_kinks })
     }
 
     /// Thins only the units that have come since the last thinning, about as much as thinning all
@@ -182,13 +201,14 @@ impl Estimator {
         centre: Centre<'_>,
         room: Room,
         generator: &mut Generator,
-    ) -> Result<Self> {
+    ) -> Result<Thinned> {
         let (Centre { model, gaussian, .. }, target) = (centre, room.half_in_units(&self.sample));
         let (mut older, newest) = self.sample.split_at_unthinned();
         let scores = scores(model, &newest, &older, gaussian, target, generator)?;
-        let thinned = self.thinned_part(centre, &newest, &scores, SHARED_SCALE, generator)?;
+        let thinned =
+            self.thinned_part(centre, &newest, &scores.values, SHARED_SCALE, generator)?;
         older.append(&thinned.sample);
-        Ok(Self { sample: older, ..thinned })
+        Ok(Thinned { estimator: Self { sample: older, ..thinned }, has_kinks: scores.has_kinks })
     }
 
     /// What stays of `part` of the sample, and all the quadratics.

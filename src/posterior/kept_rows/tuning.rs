@@ -19,7 +19,16 @@ pub(super) const WARNING_ERROR: f64 = 0.1;
 /// An error, in posterior sds, that 10,000 independent draws could not show. Refining stops at it,
 /// and draws may add as much.
 pub(super) const NEGLIGIBLE_ERROR: f64 = 0.01;
-/// Each further pass at least halves the error or is the last, so this many gain a factor of 1,000.
+/// Two measurements of one error seldom differ by this factor, so a pass that changes it by more
+/// has gained or lost.
+pub(super) const PASS_GAIN: f64 = 2.0;
+/// A pass was centred within this many sds of the mode, for each parameter. The second is for
+/// kinks, since those kept with certainty may reach only two sds.
+pub(super) const CENTRED: (f64, f64) = (1.0, 0.4);
+/// With an error of this many sds, a pass may have thinned outside the posterior's bulk, and one
+/// that did so among kinks is taken to have as much.
+pub(super) const OFF_CENTRE_ERROR: f64 = 1.0;
+/// Passes converge as Newton's method does, which seldom takes over five.
 pub(super) const MAX_PASSES: usize = 10;
 
 /// How far from the mode, in posterior sds, a unit's score compares it with a quadratic: about as
@@ -40,9 +49,34 @@ pub(super) const DISTANT_DIRECTIONS: usize = 3;
 /// outliers are few, and that far out an exponential makes ordinary units seem extreme too.
 pub(super) const DISTANT_SHARE: f64 = 0.1;
 
+/// Kinks are looked for once the third differences are this share of the second. Absolute residuals
+/// give 0.9 and a broken line 0.3, while a smooth model's share falls with its rows.
+pub(super) const LARGE_REMAINDER: f64 = 0.1;
+/// They are there if those differences fall with a lower power of their step than this. Smooth
+/// models give 2.9 to 3.4, absolute residuals 2, and a broken line, which is partly smooth, up to
+/// 2.8.
+pub(super) const SMOOTH_POWER: f64 = 2.85;
+/// Among this many of a million units, some dozens have a kink in reach.
+pub(super) const PROBED_FOR_KINKS: usize = 4096;
+/// Among kinks the error arises within the posterior's bulk. So this share of the kept units is
+/// chosen by third differences over this share of [`SCORE_REACH`], which halves the error. A
+/// shorter reach loses the mode more often.
+pub(super) const NEAR_SHARE: f64 = 0.6;
+pub(super) const NEAR_REACH: f64 = 0.5;
+/// Those are taken in this many sets of directions. With fewer, a unit at a kink is now and then
+/// overlooked, and stays with a large weight.
+pub(super) const NEAR_ROUNDS: usize = 4;
+/// And thinning leaves this share of the room full, which removes a third of the error that is
+/// left.
+pub(super) const FILL_AMONG_KINKS: f64 = 0.8;
+
 /// The points at which two densities' gradients are compared. Each costs a pass over the kept
 /// units.
 pub(super) const CHECK_POINTS: usize = 12;
+/// Draws this many times as wide as Laplace's approximation have a long tail. Then, and among
+/// kinks, the error is measured at this many of them, so that several lie in the outer tenth.
+pub(super) const LONG_TAIL: f64 = 1.2;
+pub(super) const TAIL_CHECK_POINTS: usize = 96;
 /// The first size tried for the sample that draws are made from. Fewer would save little time.
 pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
 
@@ -92,6 +126,17 @@ pub(super) const RESOLVED_RIDGE: (f64, f64) = (3e4, 30.0);
 pub(super) const ENDLESS_RIDGE: f64 = 1e13;
 /// Differences taken on a scale this many times too wide say little of the curvature.
 pub(super) const TOO_WIDE: f64 = 10.0;
+/// Values that curve this many times as much as the Hessian says have kinks. Less would only halve
+/// an sd, which the ways of drawing correct.
+pub(super) const HIDDEN_CURVATURE: f64 = 4.0;
+/// Across kinks, the curvature is measured again until no sd changes by this factor. With few units
+/// in reach it is too noisy for less.
+pub(super) const AGREEING_WIDTHS: f64 = 2.0;
+/// Among kinks the slope never vanishes, so a search ends at a step that gains fewer nats than
+/// this.
+pub(super) const LEAST_GAIN: f64 = 0.05;
+/// So many such steps in a row, each far short of its promise, zigzag along a kink.
+pub(super) const MAX_STALLS: usize = 3;
 /// Curvature under this share of the diagonal's is rounding: a sum of many terms keeps about 13
 /// digits.
 pub(super) const FLAT_CURVATURE: f64 = 1e-12;
@@ -102,8 +147,9 @@ pub(super) const SEARCHED_UNITS: usize = 1000;
 /// Each of two opposite pairs of starts lies this many of one unit's sds out, or at most the second
 /// number in a coordinate that passes through `exp`.
 pub(super) const START_SPREADS: [(f64, f64); 2] = [(1.0, 1.5), (4.0, 4.0)];
-/// A further search that needs more steps than this is running off, and is dropped.
-pub(super) const EXTRA_STEPS: usize = 30;
+/// A search for another mode, or under the quadratics, that needs more steps than this is running
+/// off, and is dropped.
+pub(super) const STEPS_TO_NEAR_MODE: usize = 30;
 /// A mode this many nats lighter than the heaviest holds under a draw in 10,000.
 pub(super) const NEGLIGIBLE_MODE: f64 = 10.0;
 
@@ -114,6 +160,9 @@ pub(super) const FULL_AFTER_POOLING: f64 = 0.75;
 /// If a quarter of the units repeat another, this multiple of the root of their number is expected to
 /// hold 16 equal pairs, and holds none once in ten million times.
 pub(super) const PROBED_PER_ROOT: f64 = 8.0;
+/// A unit takes one place however many replicates hold it. From this chance in each, keeping it in
+/// all removes more variance than the rest of that place would elsewhere.
+pub(super) const CERTAIN_RATE: f64 = 0.075;
 /// A score that overflowed or met a forbidden region. It outranks all others, and sums of it stay
 /// finite.
 pub(super) const MAX_SCORE: f64 = 1e150;
@@ -126,13 +175,21 @@ pub(super) const WORTH_A_CALL: usize = 64;
 /// Cauchy tail; and a proper prior has at the second number.
 pub(super) const PROPRIETY_REACH: (f64, f64) = (30.0, 1e9);
 pub(super) const MIN_DROP: f64 = 3.0;
+/// A step in a logarithm that changes only last digits, and the nats that it must not change. No
+/// posterior is that steep, and rounding that large would spoil its draws.
+pub(super) const LOST_DIGITS: (f64, f64) = (1e-11, 0.01);
 /// The units that a gradient is checked on. A wrong formula shows in any few.
 pub(super) const CHECKED_UNITS: usize = 16;
+/// The steps of its differences, in sds: from where exact values still have digits to where a
+/// posterior is still near its quadratic.
+pub(super) const CHECK_STEPS: [f64; 4] = [1e-4, 1e-3, 1e-2, 1e-1];
 /// Errors in the gradient up to this many sds are worth averaging out: their effect on a marginal
 /// beyond its mean is their square, which is then half of what is negligible.
 pub(super) const MAX_SCATTER: f64 = 0.07;
 /// Rounding, and a search that stopped a little short, may leave this many nats above the mode.
 pub(super) const ABOVE_MODE: f64 = 1.0;
+/// A search among kinks may stop at one, some sds short of the mode.
+pub(super) const ABOVE_KINK: f64 = 30.0;
 /// With fewer numbers in all the records, even costly units take little longer than a surrogate.
 pub(super) const FEWEST_COSTLY_NUMBERS: usize = 3000;
 

@@ -72,7 +72,7 @@ fn so_is_thinning_the_newest_units_alone() {
             let before = estimator.sample.len();
             estimator.sample.extend(units.part(first..ROWS.min(first + 30)));
             let centre = Centre { model, local, gaussian: &local.gaussian };
-            estimator = estimator.newest_thinned(centre, ROOM, generator).unwrap();
+            estimator = estimator.newest_thinned(centre, ROOM, generator).unwrap().estimator;
             assert!(estimator.sample.len() + 1 >= before);
         }
         assert!(estimator.sample.len() < ROWS / 3);

@@ -59,7 +59,8 @@ impl Posterior {
         let means: Vec<f64> = values.mean_axis(ndarray::Axis(0)).unwrap_or_default().to_vec();
         let sds = values.std_axis(ndarray::Axis(0), 0.0).to_vec();
         let shaped = shaped_by_default(meta, model, &means, &sds);
-        let (warnings, warning_lines) = all_warnings(meta, shaped, draws.warnings());
+        let (warnings, warning_lines) =
+            all_warnings(meta, shaped, draws.warnings(), fit.further_passes > 0);
         let (mut meta, mut dispersion) = (meta.clone(), meta.dispersion);
         meta.history.record(estimate.rows(), &means, &sds);
         if meta.is_plain_poisson() {

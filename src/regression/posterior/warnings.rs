@@ -21,6 +21,7 @@ pub(super) fn all_warnings(
     meta: &Metadata,
     mut shaped: Vec<String>,
     of_sampler: &[Warning],
+    is_refined: bool,
 ) -> (Vec<Warning>, Vec<WarningLine>) {
     for warning in of_sampler {
         if let Warning::NotIdentified { parameters } = warning {
@@ -29,7 +30,8 @@ pub(super) fn all_warnings(
     }
     let of_lines = spelling_or(|setting| setting.flag());
     let mut warnings = of_sampler.to_vec();
-    let mut lines: Vec<_> = warnings.iter().map(|warning| line(warning, of_lines)).collect();
+    let mut lines: Vec<_> =
+        warnings.iter().map(|warning| line(warning, is_refined, of_lines)).collect();
     let [texts, messages] = [spelling(), of_lines].map(|spelling| doubts(meta, &shaped, spelling));
     for ((kind, text), (_, message)) in texts.into_iter().zip(messages) {
         let warning = Warning::custom(text);
@@ -41,13 +43,19 @@ pub(super) fn all_warnings(
     (warnings, lines)
 }
 
-fn line(warning: &Warning, spelling: Spelling) -> WarningLine {
+fn line(warning: &Warning, is_refined: bool, spelling: Spelling) -> WarningLine {
     let kind = match serde_json::to_value(warning) {
         Ok(Value::Object(variant)) => variant.keys().next().cloned().unwrap_or_default(),
         Ok(Value::String(variant)) => variant,
         _ => String::new(),
     };
     let message = match warning {
+        Warning::ThinningError { error } if is_refined => format!(
+            "after further passes the kept rows still leave a measured error of {error:.2} \
+             posterior sd, which is all that their room allows; fit the files anew with a \
+             larger {}",
+            spelling(&Setting::new("keep_rows", &[]))
+        ),
         Warning::ThinningError { error } => format!(
             "the kept rows leave a measured error of {error:.2} posterior sd; give all the files \
              again, as files and without {}, or fit them anew with a larger {}",
