@@ -69,11 +69,12 @@ fn so_is_thinning_the_newest_units_alone() {
         let Stream { mut estimator, running, .. } = stream_of(model, units.part(0..61), seed);
         let (local, generator) = (&running.unwrap().local, &mut Generator::new(seed));
         for first in (61..ROWS).step_by(30) {
-            let before = estimator.sample.len();
+            let older = |estimator: &Estimator| estimator.sample.split_at_unthinned().0.units();
+            let before = older(&estimator);
             estimator.sample.extend(units.part(first..ROWS.min(first + 30)));
             let centre = Centre { model, local, gaussian: &local.gaussian };
             estimator = estimator.newest_thinned(centre, ROOM, generator).unwrap().estimator;
-            assert!(estimator.sample.len() + 1 >= before);
+            assert!(older(&estimator).as_slice().values().starts_with(before.as_slice().values()));
         }
         assert!(estimator.sample.len() < ROWS / 3);
         estimator
