@@ -182,7 +182,7 @@ impl UnitModel for Counted {
 #[test]
 fn the_work_in_a_tiny_room_does_not_swing_with_the_seed() {
     for model in [Awkward::Autoregression, Awkward::Gev] {
-        let rows = model.simulate(2_000, 0.5, 1).unwrap();
+        let rows = descending(model.simulate(2_000, 0.0, 1).unwrap());
         let work = Vec::from_iter((0..12).map(|seed| {
             let count = Arc::new(AtomicU64::new(0));
             let builder =
