@@ -264,11 +264,9 @@ pub fn run(flags: &Flags) -> Result<()> {
     let short = count(|run| run.refined.mean > CONVERGED + DRAWS_NOISE);
     let quiet =
         count(|run| run.refined.mean > CONVERGED + DRAWS_NOISE && run.refined.warnings.is_empty());
-    // The warning starts at a standard error of 0.1, so a result just short of it can be further
-    // off.
     let unexplained = count(|Outcome { refined, .. }| {
-        !refined.is_as_measured() && refined.mean > CONVERGED + DRAWS_NOISE
-            || refined.mean > WRONG && refined.warnings.is_empty()
+        refined.mean > CONVERGED + DRAWS_NOISE
+            && (refined.warnings.is_empty() || !refined.is_as_measured())
     });
     let worse = count(|Outcome { one_pass, refined, .. }| {
         refined.mean > one_pass.mean.max(4.0 * one_pass.measured) + DRAWS_NOISE
