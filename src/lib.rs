@@ -63,6 +63,7 @@
 mod blocks;
 mod cancellation;
 mod checkpoint;
+mod disk;
 mod drawing;
 mod draws;
 mod error;

@@ -24,6 +24,7 @@ const LAYERS: &[&[&str]] = &[
         "prior",
         "blocks",
         "cancellation",
+        "disk",
         "parameters",
         "draws",
         "warning",

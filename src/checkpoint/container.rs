@@ -1,8 +1,6 @@
-//! The bytes around a checkpoint's contents, and how they reach the disk.
+//! The bytes around a checkpoint's contents.
 
-use std::fs::{self, File, Metadata};
-use std::io::{self, Read, Write};
-use std::path::Path;
+use std::io::{self, Read};
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -70,60 +68,4 @@ pub(super) fn unwrap(mut reader: impl Read) -> io::Result<Result<Checked, Checkp
 
 fn field<const N: usize>(bytes: &[u8], offset: usize) -> Option<[u8; N]> {
     bytes.get(offset..)?.first_chunk().copied()
-}
-
-#[cfg(unix)]
-fn is_same_file(first: &Metadata, second: &Metadata) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    (first.dev(), first.ino()) == (second.dev(), second.ino())
-}
-
-#[cfg(not(unix))]
-fn is_same_file(first: &Metadata, second: &Metadata) -> bool {
-    let marks = |file: &Metadata| (file.len(), file.created().ok(), file.modified().ok());
-    marks(first) == marks(second)
-}
-
-/// Opens the file at `path` for this writer alone, waiting for any other.
-fn open_locked(path: &Path) -> io::Result<File> {
-    loop {
-        let file = File::options().write(true).create(true).truncate(false).open(path)?;
-        match file.lock() {
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-            // Where locks do not work, there is nothing to be done.
-            Err(_) => return Ok(file),
-            Ok(()) => {}
-        }
-        // The writer before may have renamed this very file, which is now its checkpoint.
-        match fs::metadata(path) {
-            Ok(named) if is_same_file(&named, &file.metadata()?) => return Ok(file),
-            Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(error),
-            _ => {}
-        }
-    }
-}
-
-/// Writes `bytes` aside, and renames them over `path` once they are on the disk.
-pub(super) fn replace_file(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    // Replace what a link points to, not the link.
-    let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
-    // One fixed name, so that kills do not leave a growing pile behind.
-    let aside = path.with_added_extension("partial");
-    let mut file = open_locked(&aside)?;
-    let written = file.set_len(0).and_then(|()| {
-        if let Ok(earlier) = fs::metadata(path) {
-            file.set_permissions(earlier.permissions())?;
-        }
-        file.write_all(bytes)?;
-        file.sync_all()?;
-        fs::rename(&aside, path)
-    });
-    if written.is_err() {
-        let _ = fs::remove_file(&aside);
-    }
-    written?;
-    // The rename survives a power cut only once the folder is synced, which not every system allows.
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
-    let _ = File::open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all());
-    Ok(())
 }

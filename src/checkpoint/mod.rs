@@ -20,6 +20,7 @@ use std::path::Path;
 
 use self::container::Checked;
 use self::version_2::{Contents, StoredPosterior};
+use crate::disk::{Readers, save_in_turn};
 use crate::{CheckpointError, Error, Result};
 
 /// A sampler's whole state, from [`RecursiveSampler::checkpoint`](crate::RecursiveSampler::checkpoint)
@@ -76,7 +77,8 @@ impl Checkpoint {
     /// # Errors
     /// [`Error::File`] if the system refuses.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        container::replace_file(path.as_ref(), &self.bytes()).map_err(Error::on_file(path.as_ref()))
+        let path = path.as_ref();
+        save_in_turn(path, &self.bytes(), Readers::Anyone, &|| Ok(())).map_err(Error::on_file(path))
     }
 
     /// Writes the checkpoint to any writer.
@@ -105,7 +107,7 @@ impl Checkpoint {
         Self::decode(container::unwrap(reader)?)
     }
 
-    fn bytes(&self) -> Vec<u8> {
+    pub(crate) fn bytes(&self) -> Vec<u8> {
         container::wrap(&self.0)
     }
 

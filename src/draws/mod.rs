@@ -79,6 +79,13 @@ impl Draws {
         self.notes.iter().map(|(key, text)| (key.as_str(), text.as_str()))
     }
 
+    /// The same with `map` applied to each draw.
+    pub(crate) fn mapped(&self, map: impl FnMut(&mut [f64])) -> Self {
+        let mut values = self.values.to_owned();
+        crate::math::linalg::rows_mut(&mut values).for_each(map);
+        Self { values: values.into_shared(), ..self.clone() }
+    }
+
     /// The same draws under other names.
     pub(crate) fn renamed(self, names: Vec<String>) -> Result<Self> {
         check_columns(&names, self.values.ncols())?;

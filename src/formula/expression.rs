@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use super::frame::{Frame, Inputs};
 use super::syntax::{Mistake, Node, Operator, Syntax};
 use crate::error::setting::hint;
-use crate::io::table::{Kind, normalise};
+use crate::io::table::{Kind, days, is_same_flag, normalise};
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -33,8 +33,12 @@ const FUNCTIONS: [(&str, Unary); 15] = [
 pub(super) enum Expression {
     Input(usize),
     Constant(f64),
-    /// Whether a text input has this label.
-    HasLabel(usize, String),
+    /// Whether a text input has this label, or a flag that means the same unless it is to be exact.
+    HasLabel {
+        input: usize,
+        label: String,
+        is_exact: bool,
+    },
     Function(Unary, Box<Self>),
     Chain(Box<Self>, Vec<(Binary, Self)>),
     /// A condition, the value where it holds, and the value elsewhere.
@@ -48,6 +52,7 @@ impl Expression {
         match &node.syntax {
             Syntax::Column(name) => Ok(Self::Input(inputs.add(name, Some(Kind::Number)))),
             Syntax::Number(value) | Syntax::Constant(_, value) => Ok(Self::Constant(*value)),
+            Syntax::Text(text) if let Some((days, _)) = days(text) => Ok(Self::Constant(days)),
             Syntax::Text(_) => refuse(
                 "text can only be compared with a column, by == or !=; a name goes in back-quotes",
             ),
@@ -65,12 +70,14 @@ impl Expression {
                     | (Syntax::Text(label), Syntax::Column(name)) =
                         (&first.syntax, &second.syntax)
                 {
-                    let test = Self::HasLabel(inputs.add(name, Some(Kind::Text)), normalise(label));
+                    let (input, is_exact) =
+                        (inputs.add(name, Some(Kind::Text)), inputs.as_released);
+                    let test = Self::HasLabel { input, label: normalise(label), is_exact };
                     return Ok(if *operator == Operator::Equal { test } else { test.then(not) });
                 }
                 let (first, mut steps) = (Self::compile(first, inputs)?, Vec::new());
                 for (operator, operand) in rest {
-                    let Some(operation) = operation(*operator) else {
+                    let Some(operation) = operation(*operator, inputs.as_released) else {
                         return refuse(&format!("{operator} cannot be used in arithmetic"));
                     };
                     steps.push((operation, Self::compile(operand, inputs)?));
@@ -87,16 +94,17 @@ impl Expression {
         inputs: &mut Inputs,
     ) -> Result<Self, Mistake> {
         let function = FUNCTIONS.iter().find(|(known, _)| *known == name);
+        let log: Binary = if inputs.as_released { quotient_of_logs } else { log_to_base };
         let mut compile = |node: &Node| Self::compile(node, inputs);
         match (name, arguments, function) {
-            ("I", [x], _) => compile(x),
+            ("I" | "as.Date", [x], _) => compile(x),
             (_, [x], Some((_, function))) => Ok(compile(x)?.then(*function)),
             ("log", [x, base], _) => {
                 let base = match &base.syntax {
                     Syntax::Named(name, value) if name == "base" => value,
                     _ => base,
                 };
-                Ok(compile(x)?.with(|x, base| libm::log(x) / libm::log(base), compile(base)?))
+                Ok(compile(x)?.with(log, compile(base)?))
             }
             ("pmin", [a, b], _) => {
                 Ok(compile(a)?.with(|a, b| defined(a, b, a.min(b)), compile(b)?))
@@ -107,7 +115,7 @@ impl Expression {
             ("ifelse", [test, yes, no], _) => {
                 Ok(Self::Choice(Box::new([compile(test)?, compile(yes)?, compile(no)?])))
             }
-            ("I", ..) | (_, _, Some(_)) => {
+            ("I" | "as.Date", ..) | (_, _, Some(_)) => {
                 Err(Mistake::at(&node.span, format!("{name}() takes one argument")))
             }
             _ => Err(Mistake::at(&node.span, advice_on_function(name))),
@@ -125,7 +133,7 @@ impl Expression {
     /// The inputs that it reads, in order, with repeats.
     pub(super) fn inputs(&self) -> Vec<usize> {
         match self {
-            Self::Input(input) | Self::HasLabel(input, _) => vec![*input],
+            Self::Input(input) | Self::HasLabel { input, .. } => vec![*input],
             Self::Constant(_) => Vec::new(),
             Self::Function(_, inner) => inner.inputs(),
             Self::Chain(first, rest) => {
@@ -141,9 +149,11 @@ impl Expression {
         match self {
             Self::Input(input) => frame.numbers(*input),
             Self::Constant(value) => vec![*value; frame.len()].into(),
-            Self::HasLabel(input, label) => {
+            Self::HasLabel { input, label, is_exact } => {
                 let categories = frame.categories(*input);
-                let is_it: Vec<bool> = categories.labels.iter().map(|text| text == label).collect();
+                let is_it =
+                    |text: &String| text == label || (!is_exact && is_same_flag(text, label));
+                let is_it: Vec<bool> = categories.labels.iter().map(is_it).collect();
                 let value =
                     |code: &u32| is_it.get(*code as usize).map_or(f64::NAN, |&is| is.into());
                 categories.codes.iter().map(value).collect()
@@ -178,15 +188,36 @@ fn not(x: f64) -> f64 {
     defined(x, 0.0, x == 0.0)
 }
 
-fn operation(operator: Operator) -> Option<Binary> {
+fn quotient_of_logs(x: f64, base: f64) -> f64 {
+    libm::log(x) / libm::log(base)
+}
+
+/// As in R, the powers of 10 and of 2 have whole logarithms.
+fn log_to_base(x: f64, base: f64) -> f64 {
+    match base {
+        10.0 => libm::log10(x),
+        2.0 => libm::log2(x),
+        _ => quotient_of_logs(x, base),
+    }
+}
+
+/// The exact remainder, with the sign of `b`. Rounding `a / b` would make 1 a multiple of 0.1.
+fn remainder(a: f64, b: f64) -> f64 {
+    let rest = a % b;
+    if rest != 0.0 && (rest < 0.0) != (b < 0.0) { rest + b } else { rest + 0.0 }
+}
+
+fn operation(operator: Operator, as_released: bool) -> Option<Binary> {
     Some(match operator {
         Operator::Plus => |a, b| a + b,
         Operator::Minus => |a, b| a - b,
         Operator::Times => |a, b| a * b,
         Operator::Divide => |a, b| a / b,
         Operator::Power => |a, b| if b == 2.0 { a * a } else { libm::pow(a, b) },
-        Operator::Remainder => |a, b| a - (a / b).floor() * b,
-        Operator::Quotient => |a, b| (a / b).floor(),
+        Operator::Remainder if as_released => |a, b| a - (a / b).floor() * b,
+        Operator::Quotient if as_released => |a, b| (a / b).floor(),
+        Operator::Remainder => remainder,
+        Operator::Quotient => |a, b| ((a - remainder(a, b)) / b).round(),
         Operator::Less => |a, b| defined(a, b, a < b),
         Operator::AtMost => |a, b| defined(a, b, a <= b),
         Operator::Greater => |a, b| defined(a, b, a > b),

@@ -17,18 +17,22 @@ pub(super) struct InputColumn {
 }
 
 #[derive(Debug, Clone, Default)]
-pub(super) struct Inputs(pub(super) Vec<InputColumn>);
+pub(super) struct Inputs {
+    pub(super) columns: Vec<InputColumn>,
+    /// Whether they are read, and computed with, as release 0.2 did. Its states go on so.
+    pub(super) as_released: bool,
+}
 
 impl Inputs {
     pub(super) fn find(&self, name: &str, kind: Option<Kind>) -> Option<usize> {
-        self.0.iter().position(|input| input.kind == kind && input.name == name)
+        self.columns.iter().position(|input| input.kind == kind && input.name == name)
     }
 
     /// The input's index, whether it is new or not.
     pub(super) fn add(&mut self, name: &str, kind: Option<Kind>) -> usize {
         self.find(name, kind).unwrap_or_else(|| {
-            self.0.push(InputColumn { name: name.to_owned(), kind });
-            self.0.len() - 1
+            self.columns.push(InputColumn { name: name.to_owned(), kind });
+            self.columns.len() - 1
         })
     }
 }

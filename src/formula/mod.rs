@@ -1,5 +1,6 @@
 //! Model formulas in the notation of R and `lme4`, such as `y ~ a * b + log(c) + (1 | g)`.
 
+mod covariates;
 mod design;
 mod expression;
 mod frame;
@@ -17,7 +18,9 @@ use std::fmt;
 use std::str::FromStr;
 
 pub use crate::error::formula::FormulaError;
-pub(crate) use design::{Batch, Design, PredictionBatch, PredictionRows, Recoding};
+pub(crate) use design::{
+    Batch, CentredTerm, CentredTerms, Design, PredictionBatch, PredictionRows, Recoding,
+};
 pub(crate) use frame::{Frame, Places};
 pub(crate) use grouping::{Joiner, Regrouped, Regrouper, SeenGroups};
 pub(crate) use specification::{Outcome, Specification};

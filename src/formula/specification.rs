@@ -54,11 +54,22 @@ impl Specification {
         declaration.map(|(_, levels)| &levels[..])
     }
 
+    /// `T` and `F` are true and false, unless `is_column`.
+    pub(super) fn find_truths(&mut self, is_column: &dyn Fn(&str) -> bool) {
+        let tree = &mut self.formula.tree;
+        [&mut tree.response, &mut tree.terms]
+            .into_iter()
+            .for_each(|side| side.find_truths(is_column));
+    }
+
     /// A copy in which each column has one spelling, its first, and the columns that `.` stands
     /// for. Without a table, names that differ only in letter case and spaces are one column.
     pub(super) fn resolve(&self, table: Option<&Table<'_>>) -> Result<(Self, Vec<String>)> {
         let mut spellings = Spellings { table, by_column: HashMap::new() };
         let (mut resolved, mut has_dot) = (self.clone(), false);
+        if let Some(table) = table {
+            resolved.find_truths(&|name| table.names().iter().any(|column| column == name));
+        }
         let Formula { tree, text, .. } = &mut resolved.formula;
         let mut respell = |node: &mut Node| {
             match &node.syntax {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::covariates::{Covariates, Product};
 use super::expression::Expression;
 use super::frame::Inputs;
 use super::syntax::{Mistake, Node, Operator, Syntax, Tree};
@@ -31,14 +32,17 @@ pub(super) struct Grouping {
 #[derive(Debug, Clone)]
 pub(super) struct Structure {
     pub(super) inputs: Inputs,
-    /// The response, then the variables of the terms.
+    /// The response, then the variables of the terms, then any event.
     pub(super) variables: Vec<Variable>,
+    pub(super) covariates: Covariates,
+    /// For each variable of the terms that may be a number.
+    pub(super) products: HashMap<usize, Product>,
     pub(super) fixed: PredictorTerms,
     pub(super) grouping: Option<Grouping>,
     pub(super) offsets: Vec<Variable>,
     pub(super) weights: Option<Variable>,
     pub(super) trials: Option<Variable>,
-    pub(super) event: Option<Variable>,
+    pub(super) event: Option<usize>,
     pub(super) exposure: Option<Variable>,
     pub(super) named_column: Option<Variable>,
 }
@@ -48,7 +52,7 @@ pub(super) fn check(tree: &Tree) -> Result<bool, Mistake> {
     let formula = Formula { text: String::new(), tree: tree.clone(), has_groups: false };
     // Without a table, use an outcome that accepts any response and a name that no column has.
     let specification = Specification::new(formula, Outcome::Binary);
-    Ok(Structure::new(&specification, &[String::new()])?.grouping.is_some())
+    Ok(Structure::new(&specification, &[String::new()], false)?.grouping.is_some())
 }
 
 /// The columns that name the groups.
@@ -58,17 +62,25 @@ pub(super) fn group_columns(tree: &Tree) -> Result<Vec<String>, Mistake> {
 }
 
 impl Structure {
-    /// `dot` lists the columns that `.` stands for.
-    pub(super) fn new(specification: &Specification, dot: &[String]) -> Result<Self, Mistake> {
+    /// `dot` lists the columns that `.` stands for. `as_released` is as in [`Inputs`].
+    pub(super) fn new(
+        specification: &Specification,
+        dot: &[String],
+        as_released: bool,
+    ) -> Result<Self, Mistake> {
         let tree = &specification.formula.tree;
         let mut builder = Builder {
             specification,
-            inputs: Inputs::default(),
+            inputs: Inputs { columns: Vec::new(), as_released },
             variables: Vec::new(),
+            covariates: Covariates::default(),
+            products: HashMap::new(),
             indices: HashMap::new(),
         };
-        let (mut trials, mut event) =
-            (builder.column(&specification.trials), builder.column(&specification.event));
+        let mut trials = builder.column(&specification.trials);
+        let column = |name: &String| Node { syntax: Syntax::Column(name.clone()), span: 0..0 };
+        let mut event =
+            specification.event.as_ref().map(|name| builder.event(&column(name))).transpose()?;
         builder.response(&tree.response, &mut trials, &mut event)?;
         let mut expansion = ExpandedTerms::new(&tree.terms, dot)?;
         // Thresholds take the intercept's place, so factors are always coded as beside one.
@@ -86,10 +98,16 @@ impl Structure {
         let (weights, exposure) =
             (builder.column(&specification.weights), builder.column(&specification.exposure));
         let named_column = builder.column(&specification.named_column);
-        let Builder { inputs, variables, .. } = builder;
+        let Builder { inputs, mut variables, covariates, products, .. } = builder;
+        let event = event.map(|event| {
+            variables.push(event);
+            variables.len() - 1
+        });
         Ok(Self {
             inputs,
             variables,
+            covariates,
+            products,
             fixed,
             grouping,
             offsets,
@@ -100,12 +118,19 @@ impl Structure {
             named_column,
         })
     }
+
+    /// The variables of the terms.
+    pub(super) fn predictors(&self) -> std::ops::Range<usize> {
+        RESPONSE + 1..self.event.unwrap_or(self.variables.len())
+    }
 }
 
 struct Builder<'a> {
     specification: &'a Specification,
     inputs: Inputs,
     variables: Vec<Variable>,
+    covariates: Covariates,
+    products: HashMap<usize, Product>,
     indices: HashMap<String, usize>,
 }
 
@@ -119,6 +144,14 @@ impl Builder<'_> {
     fn variable(&mut self, node: &Node) -> Result<Variable, Mistake> {
         let has_levels = self.specification.levels_of(&node.name()).is_some();
         Variable::new(node, has_levels, &mut self.inputs)
+    }
+
+    /// A column by itself may be text.
+    fn event(&mut self, node: &Node) -> Result<Variable, Mistake> {
+        match &node.syntax {
+            Syntax::Column(_) if !self.inputs.as_released => self.variable(node),
+            _ => Variable::number(node, &mut self.inputs),
+        }
     }
 
     fn response(
@@ -157,7 +190,7 @@ impl Builder<'_> {
             response
         } else if let Some([time, has_happened]) = node.call_of(&["Surv"]) {
             let response = number(time)?;
-            set(event, number(has_happened)?, "events")?;
+            set(event, self.event(has_happened)?, "events")?;
             response
         } else {
             let may_be_text =
@@ -184,6 +217,11 @@ impl Builder<'_> {
                 return Ok(index);
             }
             let variable = self.variable(node)?;
+            if let Definition::Number(_) | Definition::Column(_) = variable.definition {
+                let product =
+                    self.covariates.product(node, variable.plain_input(), &mut self.inputs)?;
+                self.products.insert(self.variables.len(), product);
+            }
             self.indices.insert(key, self.variables.len());
             self.variables.push(variable);
             Ok(self.variables.len() - 1)

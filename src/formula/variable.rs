@@ -8,7 +8,7 @@ use super::syntax::{Mistake, Node, Syntax};
 use crate::Result;
 use crate::error::setting::hint;
 use crate::io::Problem;
-use crate::io::table::{Kind, Labels};
+use crate::io::table::{ColumnFormat, Kind, Labels};
 
 #[derive(Debug, Clone)]
 pub(super) struct Variable {
@@ -84,7 +84,7 @@ impl Variable {
 
     /// The column that a message about it names.
     pub(super) fn column<'a>(&'a self, inputs: &'a Inputs) -> &'a str {
-        self.inputs().first().map_or(&self.name, |&input| &inputs.0[input].name)
+        self.inputs().first().map_or(&self.name, |&input| &inputs.columns[input].name)
     }
 
     /// Its value in each row, finite or not.
@@ -113,9 +113,9 @@ impl Variable {
         let Some(row) = (0..values.len()).find(is_wrong) else { return Ok(values) };
         let cell = |input: usize| match frame.columns[input].labels() {
             Some(labels) => {
-                format!("{} is {:?}", inputs.0[input].name, labels.get(row).unwrap_or(""))
+                format!("{} is {:?}", inputs.columns[input].name, labels.get(row).unwrap_or(""))
             }
-            None => format!("{} is {}", inputs.0[input].name, frame.numbers(input)[row]),
+            None => format!("{} is {}", inputs.columns[input].name, frame.numbers(input)[row]),
         };
         let given = self.inputs().into_iter().map(cell).collect::<Vec<_>>().join(" and ");
         let problem =
@@ -127,14 +127,14 @@ impl Variable {
     pub(super) fn categories<'a>(
         &self,
         frame: &'a Frame,
-        inputs: &Inputs,
+        (inputs, formats): (&Inputs, &[ColumnFormat]),
         is_allowed: &dyn Fn(usize, f64) -> bool,
     ) -> Result<Categories<'a>> {
         let label: fn(f64) -> String = match &self.definition {
             Definition::Column(input) => return Ok(frame.categories(*input)),
             Definition::Factor(input) => {
                 let Categories { codes, labels } = frame.categories(*input);
-                let labels = labels.iter().map(|label| self.level_of(label)).collect();
+                let labels = labels.iter().map(|label| self.level_of(label, formats)).collect();
                 return Ok(Categories { codes, labels });
             }
             Definition::Logical(_) => |value| LOGICAL_LEVELS[usize::from(value != 0.0)].to_owned(),
@@ -147,17 +147,13 @@ impl Variable {
         Ok(Categories { codes: codes.into(), labels: labels.into() })
     }
 
-    /// The level that a cell's text means. In `factor()`, `1`, `01` and `1.0` are one number.
-    pub(super) fn level_of(&self, text: &str) -> String {
+    /// The level that a cell's text means. In `factor()`, `1`, `01` and `1.0` are one number,
+    /// unless they are a typed table's strings.
+    pub(super) fn level_of(&self, text: &str, formats: &[ColumnFormat]) -> String {
+        let is_number = matches!(self.definition, Definition::Factor(at) if !formats[at].is_string);
         let is_exact = text.bytes().filter(u8::is_ascii_digit).count() <= SIGNIFICANT_DIGITS;
         match text.parse::<f64>() {
-            Ok(value)
-                if matches!(self.definition, Definition::Factor(_))
-                    && is_exact
-                    && value.is_finite() =>
-            {
-                number_label(value)
-            }
+            Ok(value) if is_number && is_exact && value.is_finite() => number_label(value),
             _ => text.to_owned(),
         }
     }

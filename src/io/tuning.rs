@@ -4,6 +4,13 @@
 pub(super) const INFERENCE_ROWS: usize = 5_000;
 /// So many rows of labels without a number make a column text. A pipe's reader waits for them.
 pub(super) const LABEL_ROWS: usize = 200;
+/// The rows of whole numbers that are searched for a range such as `3+`, or for a leading zero. The
+/// search costs about as much as reading ten times as many.
+pub(super) const WHOLE_ROWS: usize = 1_000;
+/// The same in a stream, whose reader has waited for more than these to find the header.
+pub(super) const WHOLE_ROWS_OF_STREAM: usize = 100;
+/// More different numbers beside a range are a measurement with a limit, such as an age up to `90+`.
+pub(super) const MAX_COUNTS_BESIDE_RANGE: usize = 20;
 /// Room for up to this many cells is taken at once, and for more as they come.
 pub(super) const RESERVED_VALUES: usize = 1 << 20;
 /// A chunk and its numbers fit in a core's own cache, and take far longer to parse than to hand over.

@@ -23,8 +23,8 @@ pub(crate) trait RegressionModel:
     fn map_terms(&self, record: &[f64], map: &dyn Fn(&[f64], &mut Vec<f64>), out: &mut Vec<f64>);
 
     /// Weak priors on the parameters after the coefficients, in order. Cut points get the sd that
-    /// an intercept would, and the sds of groups are half-normal with scale `group_sd`.
-    fn default_priors(&self, intercept_sd: f64, group_sd: f64) -> Result<Vec<DefaultPrior>>;
+    /// an intercept would, and the sds of groups are half-normal, with a scale each in `group_sds`.
+    fn default_priors(&self, intercept_sd: f64, group_sds: &[f64]) -> Result<Vec<DefaultPrior>>;
 
     /// A row of predictions for each row of `batch`, whose responses are not read. Each row of
     /// `draws` lists the parameters in order.

@@ -84,6 +84,7 @@ impl Figure {
     /// # Errors
     /// As [`to_svg`](Self::to_svg), or [`Error::File`].
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        std::fs::write(&path, self.to_svg()?).map_err(Error::on_file(path.as_ref()))
+        let svg = self.to_svg()?;
+        crate::disk::save_output(path.as_ref(), |file| Ok(file.write_all(svg.as_bytes())?))
     }
 }

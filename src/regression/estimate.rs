@@ -3,16 +3,21 @@
 use std::borrow::Cow;
 use std::fmt::Display;
 
+use ndarray::{Array1, Array2};
+
 use super::FitError;
+use super::covariance_map::CovarianceMap;
 use super::model::Model;
 use super::options::Context;
-use super::priors::{WeakSds, prior};
+use super::priors::{FitPrior, WeakSds};
 use super::sampler::{self, Sampler};
 use super::scales::Scales;
 use super::state::Metadata;
 use crate::formula::{Batch, Design, Frame};
+use crate::math::linalg::{product, squared_lengths};
 use crate::models::{Family, RegressionBatch};
-use crate::{Checkpoint, Result};
+use crate::posterior::kept_rows::Remodelling;
+use crate::{Checkpoint, Error, Result};
 
 #[derive(Clone)]
 pub(super) struct Estimate {
@@ -27,6 +32,9 @@ impl Estimate {
         let model = Model::new(&meta.settings.family, &meta.design)?;
         let batch = model.batch(&meta.design, first)?;
         meta.start(&model, &batch)?;
+        if !meta.settings.keeps_rows() {
+            meta.check_weights(&model, batch.rows.len() as u64)?;
+        }
         let sampler = sampler::start(&meta, &model, &batch.rows, context)?;
         let mut estimate = Self { meta, model, sampler };
         estimate.observe(&batch.rows);
@@ -54,7 +62,7 @@ impl Estimate {
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
-        bytes_of(&self.checkpoint()?)
+        Ok(self.checkpoint()?.bytes())
     }
 
     pub(super) fn checkpoint(&self) -> Result<Checkpoint> {
@@ -96,7 +104,7 @@ impl Estimate {
         self.meta.admit_groups(&batch)?;
         self.sampler.update(&batch.rows)?;
         if self.keeps_rows() {
-            self.meta.scales.add(&Scales::of(&batch.rows));
+            self.meta.scales.add(&Scales::of(&self.meta.design, &batch));
             // The prior guides the thinning too, so it follows the data on the way.
             if self.rows() >= 2 * self.meta.scaled_at {
                 self.scale_prior()?;
@@ -120,13 +128,37 @@ impl Estimate {
         }
         let Self { meta, model, sampler } = self;
         meta.scaled_at = sampler.rows().unwrap_or(0);
-        let weak_sds = WeakSds::new(model, &meta.design, &meta.scales);
-        if weak_sds == meta.weak_sds {
-            return Ok(false);
+        let has_changed = meta.scale_prior(model);
+        if has_changed {
+            sampler.set_prior(FitPrior::new(meta, model)?)?;
         }
-        sampler.set_prior(prior(&meta.settings, &weak_sds, model)?.0)?;
-        meta.weak_sds = weak_sds;
-        Ok(true)
+        Ok(has_changed)
+    }
+
+    /// The same estimate with the groups' slopes fitted about the origins of `design`.
+    pub(super) fn recentred(mut self, design: &Design) -> Result<Self> {
+        let Self { meta, model, sampler } = &mut self;
+        let maps = CovarianceMap::between(&meta.design, design, model).zip(CovarianceMap::between(
+            design,
+            &meta.design,
+            model,
+        ));
+        meta.design.centre_as(design);
+        let Some(((forward, back), mixed)) = maps.zip(model.mixed.as_ref()) else {
+            return Ok(self);
+        };
+        meta.scale_prior(model);
+        let (mut old_from_new, mut anchor) = (Array2::eye(model.names().len()), None);
+        if let Some(old) = sampler.centre() {
+            let (new, _) = forward.linearised(&old);
+            old_from_new = back.linearised(&new).1;
+            anchor = Some([old, new].map(Array1::from));
+        }
+        let map_record =
+            &|record: &[f64], out: &mut _| mixed.map_effects(record, back.matrix.view(), out);
+        let change = Remodelling { old_from_new: old_from_new.view(), anchor, map_record };
+        *sampler = sampler.remodel(model.likelihood(), FitPrior::new(meta, model)?, &change)?;
+        Ok(self)
     }
 
     /// The same estimate in a design with further levels, and what to tell the user of them.
@@ -143,14 +175,18 @@ impl Estimate {
         let model = Model::new(&meta.settings.family, &meta.design)?;
         let old_from_new = recoding.old_from_new(model.names().len() - model.coefficients());
         meta.scales = meta.scales.recoded(&self.meta.design, &meta.design, &recoding);
-        meta.weak_sds = WeakSds::new(&model, &meta.design, &meta.scales);
+        meta.scale_prior(&model);
         meta.history.recode(old_from_new.view());
         let map_record = |record: &[f64], out: &mut Vec<f64>| {
             self.model.regression.map_terms(record, &|old, new| recoding.map_terms(old, new), out);
         };
-        let (prior, _) = prior(&meta.settings, &meta.weak_sds, &model)?;
+        let change = Remodelling {
+            old_from_new: old_from_new.view(),
+            anchor: None,
+            map_record: &map_record,
+        };
         let sampler =
-            self.sampler.remodel(model.likelihood(), prior, old_from_new.view(), &map_record)?;
+            self.sampler.remodel(model.likelihood(), FitPrior::new(&meta, &model)?, &change)?;
         Ok((Self { meta, model, sampler }, recoding.notes().to_vec()))
     }
 
@@ -170,16 +206,47 @@ impl Estimate {
     }
 }
 
-pub(super) fn bytes_of(checkpoint: &Checkpoint) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    checkpoint.write(&mut bytes).map(|()| bytes)
-}
-
 impl Metadata {
+    /// Fixes what the design learns from the first rows.
+    pub(super) fn start_design(&mut self, first: &Frame) -> Result<()> {
+        self.design.start(first)?;
+        if self.settings.prior_sd.is_none() && !self.settings.started_from_draws {
+            self.design.centre_on(first);
+        }
+        Ok(())
+    }
+
+    /// Scales the prior to all the rows so far, and says whether that may have changed it.
+    fn scale_prior(&mut self, model: &Model) -> bool {
+        if self.design.is_centred() {
+            return std::mem::replace(&mut self.prior_scales, self.scales.clone()) != self.scales;
+        }
+        let weak_sds = WeakSds::new(model, &self.design, &self.scales);
+        std::mem::replace(&mut self.weak_sds, weak_sds) != self.weak_sds
+    }
+
+    /// Refuses weights that leave so many `rows` worth next to nothing, as shares of 1 do.
+    pub(super) fn check_weights(&self, model: &Model, rows: u64) -> Result<()> {
+        let (sum, count) = (self.scales.response.weight, model.names().len());
+        let column = self.design.specification().weights.as_ref();
+        let Some(column) = column.filter(|_| sum < rows as f64 && sum <= (count + 1) as f64) else {
+            return Ok(());
+        };
+        Err(Error::invalid_argument(
+            format!("the sum of the weights in {column}"),
+            format!(
+                "{} in {rows} rows; a weight is how many times its row counts, so multiply shares \
+                 by the number of observations",
+                sum as f32
+            ),
+            format!("over {} for a model of {count} parameters", count + 1),
+        ))
+    }
+
     /// Scales the prior to the first batch.
     pub(super) fn start(&mut self, model: &Model, first: &Batch) -> Result<()> {
-        self.scales = Scales::of(&first.rows);
-        self.weak_sds = WeakSds::new(model, &self.design, &self.scales);
+        self.scales = Scales::of(&self.design, first);
+        self.scale_prior(model);
         self.scaled_at = first.rows.len() as u64;
         self.admit_groups(first)
     }
@@ -191,22 +258,29 @@ impl Metadata {
         }
     }
 
-    /// `approximation` gives the estimates and their sds after `rows` rows, which end with `batch`.
+    /// `approximation` gives the estimates, and a square root of their covariance, after `rows` rows,
+    /// which end with `batch`.
     pub(super) fn observe(
         &mut self,
         model: &Model,
         rows: u64,
         batch: &RegressionBatch,
-        approximation: impl FnOnce() -> Option<(Vec<f64>, Vec<f64>)>,
+        approximation: impl FnOnce() -> Option<(Vec<f64>, Array2<f64>)>,
     ) {
         let sums_dispersion = self.is_plain_poisson() && !self.settings.keeps_rows();
         let is_due = self.history.is_due(rows);
-        let Some((estimates, sds)) = (is_due || sums_dispersion).then(approximation).flatten()
+        let Some((mut estimates, mut root)) =
+            (is_due || sums_dispersion).then(approximation).flatten()
         else {
             return;
         };
         if is_due {
-            self.history.record(rows, &estimates, &sds);
+            if let Some(map) = CovarianceMap::to_formula(&self.design, model) {
+                let slopes;
+                (estimates, slopes) = map.linearised(&estimates);
+                root = product(slopes.view(), root.view());
+            }
+            self.history.record(rows, &estimates, &squared_lengths(&root).sqrt().to_vec());
         }
         if sums_dispersion {
             self.dispersion.add_batch(&estimates, model, batch);

@@ -67,7 +67,8 @@ impl Fit {
     pub fn update(&mut self, tables: impl IntoIterator<Item = impl Into<Input>>) -> Result<()> {
         // Regrouped rows follow no table's order, so no bookmark can tell how far they have got.
         let has_groups = self.estimate.meta.design.group().is_some();
-        self.change(has_groups, |fit| fit.take_tables(&Input::all(tables), Purpose::Update))
+        let inputs = Input::all(tables, &self.context)?;
+        self.change(has_groups, |fit| fit.take_tables(&inputs, Purpose::Update))
     }
 
     /// Adds a fit of the same model to other data.
@@ -76,9 +77,13 @@ impl Fit {
     /// If the models differ, a file or a group is in both fits, or one of them keeps no rows. This
     /// fit is then as it was.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
+        self.context.limit_readers(other.context.readers());
         self.change(false, |fit| {
-            fit.estimate =
-                fit.estimate.clone().merged(other.estimate.settled(&fit.context)?, &[])?;
+            fit.estimate = fit.estimate.clone().merged(
+                other.estimate.settled(&fit.context)?,
+                &[],
+                &fit.context,
+            )?;
             fit.is_saved = false;
             fit.save_changes()
         })
@@ -113,6 +118,7 @@ impl Fit {
         make: impl FnOnce(&mut Self) -> Result<()>,
     ) -> Result<()> {
         self.context.check_cancellation()?;
+        self.store.iter().try_for_each(StateFile::check_writable)?;
         let is_cancellable = self.context.options.cancellation.is_some();
         let mut before = (is_cancellable || is_all_or_nothing).then(|| self.estimate.clone());
         let passes = (self.further_passes, self.pareto_k);

@@ -9,13 +9,23 @@ use crate::formula::Design;
 
 impl Estimate {
     /// Both estimates in one. `shared` are files that both list first, and that this one has taken.
-    pub(super) fn merged(self, other: Self, shared: &[TakenTable]) -> Result<Self> {
+    pub(super) fn merged(
+        self,
+        other: Self,
+        shared: &[TakenTable],
+        context: &Context,
+    ) -> Result<Self> {
         if !(self.keeps_rows() && other.keeps_rows()) {
             return Err(FitError::NotMergeable.into());
         }
         check_same_model(&self.meta.settings, &other.meta.settings)?;
         let design = self.meta.design.union(&other.meta.design)?;
         let (mut ours, mut other) = (self.in_design(&design)?, other.in_design(&design)?);
+        let first =
+            other.meta.tables.get(shared.len()).map_or("the other fit", |table| &table.name);
+        let (theirs, are_expected) =
+            (other.meta.comparison.clone(), context.options.expect_changes);
+        ours.meta.comparison.merge(theirs, first, &design, are_expected);
         ours.meta.tables = united_tables(ours.meta.tables, &other.meta.tables, shared)?;
         ours.meta.groups.union(&other.meta.groups, &design)?;
         ours.meta.scales.add(&other.meta.scales);
@@ -28,6 +38,12 @@ impl Estimate {
     }
 
     fn in_design(mut self, design: &Design) -> Result<Self> {
+        if self.meta.design.is_centred() && !design.is_centred() {
+            // The released state's prior is scaled to its own terms alone.
+            self.meta.scales.predictors =
+                vec![Default::default(); self.meta.design.predictors().len()];
+        }
+        self = self.recentred(design)?;
         if design.recoding_from(&self.meta.design)?.is_some() {
             return Ok(self.recoded(design.clone())?.0);
         }

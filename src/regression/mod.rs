@@ -26,6 +26,8 @@
 //! | say how to read and work, and hear of notices and progress | [`Options`] |
 //! | have messages name settings in a front end's terms | [`spell_settings`] |
 
+mod comparison;
+mod covariance_map;
 mod dispersion;
 mod error;
 mod estimate;

@@ -55,6 +55,17 @@ impl Model {
         self.regression.term_names().len() * self.regression.linear_predictors()
     }
 
+    /// The number of effects that a group has.
+    pub(super) fn effects(&self) -> usize {
+        self.mixed.as_ref().map_or(0, |mixed| mixed.effect_names().len())
+    }
+
+    /// The places of the family's own parameters, which follow the groups' sds and correlations.
+    pub(super) fn further_parameters(&self) -> std::ops::Range<usize> {
+        let first = self.coefficients() + self.effects() * (self.effects() + 1) / 2;
+        first..self.regression.parameters().len()
+    }
+
     /// The frame as a batch that this model takes, or an error with the file and the line.
     pub(super) fn batch(&self, design: &Design, frame: Frame) -> Result<Batch> {
         let batch = design.batch(frame)?;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::state::ReadSettings;
+use crate::disk::Readers;
 use crate::models::Family;
 use crate::regression::tuning::{DEFAULT_BATCH_SIZE, MAX_LISTED_NOTICES, MIN_DEFAULT_FIRST_BATCH};
 use crate::{Cancellation, Error, Result};
@@ -52,6 +53,7 @@ pub struct Options {
     pub(super) draws: Option<usize>,
     pub(super) passes: Passes,
     pub(super) as_new: bool,
+    pub(super) expect_changes: bool,
     pub(super) reading: ReadSettings,
     pub(super) cancellation: Option<Cancellation>,
     pub(super) family: Option<Family>,
@@ -93,6 +95,13 @@ impl Options {
     /// interrupted run can be repeated.
     pub fn as_new(mut self, as_new: bool) -> Self {
         self.as_new = as_new;
+        self
+    }
+
+    /// Says that these tables may differ from the earlier ones as if a column's unit or coding had
+    /// changed, and that this is real. They raise no such warning, and lose any that they raised before.
+    pub fn expect_changes(mut self, expect: bool) -> Self {
+        self.expect_changes = expect;
         self
     }
 
@@ -162,11 +171,13 @@ impl fmt::Debug for Options {
     }
 }
 
-/// Checked options, and the notices given under them. Clones share the notices.
+/// Checked options, and what has come up under them, which clones share.
 #[derive(Debug, Clone)]
 pub(super) struct Context {
     pub(super) options: Options,
     notices: Arc<Mutex<Vec<String>>>,
+    /// Who may read all the tables and states that have been given.
+    readers: Arc<Mutex<Readers>>,
 }
 
 impl Context {
@@ -175,7 +186,16 @@ impl Context {
             return Err(Error::invalid_argument("the batch size", 0, "at least 1"));
         }
         options.reading.options.validate()?;
-        Ok(Self { options, notices: Arc::default() })
+        Ok(Self { options, notices: Arc::default(), readers: Arc::default() })
+    }
+
+    pub(super) fn readers(&self) -> Readers {
+        *self.readers.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn limit_readers(&self, allowed: Readers) {
+        let mut readers = self.readers.lock().unwrap_or_else(PoisonError::into_inner);
+        *readers = readers.and(allowed);
     }
 
     pub(super) fn notice(&self, text: impl fmt::Display) {

@@ -1,7 +1,7 @@
 //! Further passes over the tables that a fit has taken.
 
 use super::estimate::Estimate;
-use super::priors::prior;
+use super::priors::FitPrior;
 use super::sources::Replay;
 use super::{Fit, Passes};
 use crate::error::setting::setting_to;
@@ -34,7 +34,7 @@ impl Fit {
             return Ok(());
         }
         let Estimate { meta, model, sampler } = &mut self.estimate;
-        let (prior, _) = prior(&meta.settings, &meta.weak_sds, model)?;
+        let prior = FitPrior::new(meta, model)?;
         let mut pass = 1;
         let open = || {
             pass += 1;

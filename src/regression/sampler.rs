@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::model::{Model, SharedLikelihood};
 use super::options::Context;
-use super::priors::prior;
+use super::priors::FitPrior;
 use super::state::{Metadata, Method, Settings};
 use crate::error::setting::setting;
 use crate::models::RegressionBatch;
@@ -58,7 +58,7 @@ pub(super) fn start(
     first: &RegressionBatch,
     context: &Context,
 ) -> Result<Sampler> {
-    let (prior, _) = prior(&meta.settings, &meta.weak_sds, model)?;
+    let prior = FitPrior::new(meta, model)?;
     let builder = builder(model.likelihood(), &meta.settings, context)?;
     match meta.settings.method {
         Method::KeptRows { room: None } => builder.keep_rows(prior).start(first),
@@ -76,7 +76,7 @@ pub(super) fn resume(
     let builder = builder(model.likelihood(), &meta.settings, context)?.seed(checkpoint.seed());
     match meta.settings.method {
         Method::KeptRows { .. } => {
-            builder.keep_rows(prior(&meta.settings, &meta.weak_sds, model)?.0).resume(checkpoint)
+            builder.keep_rows(FitPrior::new(meta, model)?).resume(checkpoint)
         }
         Method::Proposal { .. } => builder.resume(checkpoint),
     }

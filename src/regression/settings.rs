@@ -177,7 +177,8 @@ impl Regression {
         tables: impl IntoIterator<Item = impl Into<Input>>,
         options: Options,
     ) -> Result<Fit> {
-        self.fit_tables(&Input::all(tables), &Context::new(options.family(self.family.clone()))?)
+        let context = Context::new(options.family(self.family.clone()))?;
+        self.fit_tables(&Input::all(tables, &context)?, &context)
     }
 
     /// Whether the formula has effects that vary by group.

@@ -2,7 +2,7 @@
 
 use super::estimate::Estimate;
 use super::options::Context;
-use super::sources::{NewRows, Purpose, survey};
+use super::sources::{NewRows, survey};
 use super::state::Metadata;
 use super::streaming::{Frames, check_inputs};
 use super::{Fit, FitError, Input, Regression};
@@ -19,7 +19,7 @@ impl Regression {
                 fit
             }
             (None, store) => {
-                let mut rows = NewRows::new(inputs, &settings, &[], Purpose::fit(), context);
+                let mut rows = NewRows::new(inputs, &settings, context);
                 let mut design =
                     rows.first_design(&self.specification()?)?.ok_or(FitError::NoRows)?;
                 survey(&mut design, inputs, &settings.reading, context)?;
@@ -44,7 +44,7 @@ impl Regression {
         let Some(first) = frames.next(&mut meta.design, context.options.first_batch_rows())? else {
             return Ok(None);
         };
-        meta.design.start(&first)?;
+        meta.start_design(&first)?;
         let mut estimate = if meta.settings.started_from_draws {
             let mut estimate = self.start_from_draws(meta, context)?;
             estimate.take(first, context)?;

@@ -69,7 +69,7 @@ impl Fit {
                 pipe.name()
             ));
         }
-        let rows = NewRows::new(inputs, &meta.settings, &meta.tables, purpose, &self.context);
+        let rows = NewRows::after(meta, inputs, purpose, &self.context);
         self.take_frames(&mut Frames::new(rows, &meta.design, &self.context))
     }
 
@@ -98,16 +98,18 @@ impl Fit {
             if frames.rows.may_be_cut && self.estimate.keeps_rows() {
                 self.estimate.check(frame)?;
             } else {
-                let before_last_line = self.estimate.before_last_line(&frames.rows)?;
+                let before_last_line = self.estimate.before_last_line(&frames.rows);
                 self.estimate.take(frame, &self.context)?;
                 self.estimate.meta.before_last_line = before_last_line;
             }
             frames.rows.commit(&mut self.estimate.meta);
             self.is_saved = false;
         }
-        let tables = self.estimate.meta.tables.clone();
-        frames.rows.commit(&mut self.estimate.meta);
-        let has_changed = self.estimate.scale_prior()? || self.estimate.meta.tables != tables;
+        let meta = &mut self.estimate.meta;
+        let before = (meta.tables.clone(), meta.comparison.clone());
+        frames.rows.commit(meta);
+        let has_changed = (&meta.tables, &meta.comparison) != (&before.0, &before.1);
+        let has_changed = self.estimate.scale_prior()? || has_changed;
         self.is_saved &= !has_changed;
         Ok(())
     }

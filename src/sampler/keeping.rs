@@ -2,11 +2,13 @@
 
 use std::borrow::Borrow;
 
-use ndarray::ArrayView2;
+use ndarray::Array2;
 
 use super::method::Method;
 use super::{RecursiveSampler, SamplerBuilder, merging};
-use crate::posterior::kept_rows::{KeptRows, OwnedPrior, Room, Stream, declared_moments};
+use crate::posterior::kept_rows::{
+    KeptRows, OwnedPrior, Remodelling, Room, Stream, declared_moments,
+};
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;
 use crate::{
@@ -183,9 +185,15 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         Ok(Self { state: State::keeping(history, posterior), report: None, ..self.clone() })
     }
 
-    /// The rough centre and sds on the declared scale, under any method. They cost no draws.
-    pub(crate) fn approximation(&self) -> Option<(Vec<f64>, Vec<f64>)> {
+    /// The rough centre on the declared scale, and a square root of the covariance, under any method.
+    /// They cost no draws.
+    pub(crate) fn approximation(&self) -> Option<(Vec<f64>, Array2<f64>)> {
         Some(declared_moments(&self.setup.parameters, &self.state.posterior.gaussian()?))
+    }
+
+    /// With kept rows, where [`remodel`](Self::remodel) is best anchored.
+    pub(crate) fn centre(&self) -> Option<Vec<f64>> {
+        self.state.posterior.as_kept_rows()?.centre()
     }
 
     /// Whether any unit has been thinned out.
@@ -209,15 +217,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         Ok(())
     }
 
-    /// The same data under a model with more or other coefficients, such as those of a late
-    /// category. The old parameters are `old_from_new` times the new, on the declared scale, and
-    /// `map_record` appends a record's new form.
+    /// The same data under a model with more or other parameters, such as those of a late category.
     pub(crate) fn remodel<M: Likelihood>(
         &self,
         model: M,
         prior: impl Prior + Send + 'static,
-        old_from_new: ArrayView2<'_, f64>,
-        map_record: &dyn Fn(&[f64], &mut Vec<f64>),
+        change: &Remodelling<'_>,
     ) -> Result<RecursiveSampler<M, P>>
     where
         P: Clone,
@@ -231,7 +236,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         let KeptRowsBuilder { builder, prior, .. } = settings;
         let posterior =
             setup.with_context(&builder.model, &self.proposal, &history, |context| {
-                kept.remodelled(old, context, prior, old_from_new, map_record)
+                kept.remodelled(old, context, prior, change)
             })?;
         Ok(builder.finish(setup, State::keeping(history, posterior), self.report.clone()))
     }

@@ -154,7 +154,7 @@ fn ordinal_groups_are_fitted_saved_and_predicted() {
         assert!((mean - value).abs() < 4.0 * sd && sd < 0.25, "{name}: {mean} ({sd})");
     }
     place.write("new.csv", "x,g\n0,g1\n0,other\n");
-    let printed = quiet(place.spprb("predict state new.csv"));
+    let printed = unwarned(place.spprb("predict state new.csv --draws 500")).0;
     assert!(printed.starts_with("p_low,p_low_lower,"), "{printed}");
     for row in printed.lines().skip(1) {
         let chances: Vec<f64> = row.split(',').step_by(3).map(|p| p.parse().unwrap()).collect();

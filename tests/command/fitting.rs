@@ -176,9 +176,11 @@ fn text_levels_and_missing_rows_are_handled_on_request() {
         unwarned(place.fit(&format!("{command} --drop-missing"))).0,
         &["site=b", "site=c"],
     );
+    // The baseline then has a single row.
+    let (printed, said) = success(place.fit(&format!("{command} --missing none")));
     assert_mentions(
-        unwarned(place.fit(&format!("{command} --missing none"))).0,
-        &["600 rows", "site=NA"],
+        printed + &said,
+        &["600 rows", "site=NA", "warning: the prior of --prior-sd 1"],
     );
     assert_mentions(
         quiet(place.fit(&format!("{command} --drop-missing --levels site=b,a,c"))),

@@ -53,7 +53,7 @@ fn scattered_rows_are_regrouped_and_effects_and_predictions_follow() {
             .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
             .collect()
     };
-    let both = intervals(quiet(place.spprb("predict state new.csv")));
+    let both = intervals(unwarned(place.spprb("predict state new.csv")).0);
     assert!(
         both[0][4] - both[0][3] > 7.0
             && both[1][4] - both[1][3] < 2.5

@@ -9,18 +9,25 @@ mod meta_analysis;
 #[path = "../../examples/support/mod.rs"]
 mod support;
 
+mod changes;
 #[cfg(feature = "mpi")]
 mod cluster;
+mod columns;
 mod custom_family;
 mod families;
 mod fitting;
 #[cfg(feature = "cli")]
 mod groups;
+#[cfg(all(feature = "cli", unix))]
+mod guarding;
 mod library;
 #[cfg(feature = "cli")]
 mod merging;
 #[cfg(feature = "cli")]
 mod outputs;
+#[cfg(feature = "cli")]
+mod parquet;
+mod priors;
 #[cfg(feature = "cli")]
 mod released;
 mod reports;

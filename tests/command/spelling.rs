@@ -10,12 +10,14 @@ use crate::common::*;
 
 /// An error, a notice, a note and a warning, and that warning's line.
 fn messages() -> [String; 5] {
-    let table = MemoryTable::new("--drop-missing").column("x", Values::texts(["1", "2"].repeat(3)));
+    let table =
+        MemoryTable::new("--drop-missing").column("x", Values::texts(["1.234", "2.345"].repeat(3)));
     let named = |y: Values| [table.clone().column("drop_missing", y)];
     let fit = |family, formula, y| Regression::new(family, formula)?.fit(named(y), Options::new());
     let error = fit(Family::Poisson, "drop_missing ~ 1", Values::numbers([1.0, f64::NAN]));
     let counts = Values::integers([0, 90, 80, 1, 0, 2]);
-    let counts = fit(Family::Poisson, "drop_missing ~ x", counts).unwrap().posterior().unwrap();
+    let counts =
+        fit(Family::Poisson, "drop_missing ~ as.numeric(x)", counts).unwrap().posterior().unwrap();
     let classes = Values::texts(["levels", "--levels", "b"].repeat(9));
     let classes = fit(Family::Ordinal(Vec::new()), "drop_missing ~ 1", classes);
     let classes = classes.unwrap().posterior().unwrap();
@@ -40,12 +42,18 @@ fn settings_are_spelt_by_the_front_end_and_a_users_text_is_left_alone() {
         assert_mentions(&messages[3], &["of drop_missing is", "--levels < b < levels,"]);
     };
     let flags = "(levels, --levels COLUMN=A,B)";
-    assert_endings(["(drop_missing)", "(levels)", "family = negative-binomial", "(levels)", flags]);
+    assert_endings([
+        "(drop_missing)",
+        "(decimal_mark = ,)",
+        "family = negative-binomial",
+        "(levels)",
+        flags,
+    ]);
     spell_settings(|setting| setting.flag());
     let drop_missing = "(drop_missing, --drop-missing)";
-    assert_endings([drop_missing, flags, "use --family negative-binomial", flags, flags]);
+    assert_endings([drop_missing, "--decimal ,)", "use --family negative-binomial", flags, flags]);
     spell_settings(|setting| setting.name.to_uppercase());
-    assert_endings(["(DROP_MISSING)", "(LEVELS)", "use FAMILY", "(LEVELS)", "(LEVELS)"]);
+    assert_endings(["(DROP_MISSING)", "(DECIMAL_MARK)", "use FAMILY", "(LEVELS)", "(LEVELS)"]);
 
     let folder = tempfile::tempdir().unwrap();
     let model =

@@ -53,3 +53,55 @@ fn a_state_with_groups_remembers_them() {
     assert_mentions(refusal(place.spprb("update state back.csv")), &["\"b\""]);
     assert_eq!(json(place.spprb("update state new.csv --json --draws 200"))["groups"], 5);
 }
+
+/// Release 0.2 fitted each of these to the table in `tests/reports`, and printed these means.
+#[test]
+fn a_released_state_keeps_its_prior_and_reads_its_columns_as_it_did() {
+    let place = Workplace::with_reports();
+    let cases: [(&[u8], &str, &str, f64); 3] = [
+        (
+            include_bytes!("fixtures/single.v2"),
+            "single_precision.parquet",
+            "I(dose > 0.2)=TRUE",
+            2.75,
+        ),
+        (include_bytes!("fixtures/wait.v2"), "wait_ns.parquet", "wait", 9.28e-13),
+        (include_bytes!("fixtures/logical.v2"), "logical.csv", "x:done", 1.95),
+    ];
+    for (state, table, name, released) in cases {
+        place.write("state", state);
+        let shown = json(place.spprb("show state --json"));
+        // Twice, since the first update saves it in today's format.
+        for _ in 0..2 {
+            let report = json(place.spprb(&format!("update state {table} --refine --json")));
+            assert_eq!(report["rows"], shown["rows"]);
+            assert_same_posterior(&report, &shown);
+        }
+        let (mean, sd) = estimate(&shown, name);
+        assert!((mean - released).abs() < 0.15 * sd, "{name} is {mean}");
+    }
+    place.write("state", include_bytes!("fixtures/wait.v2"));
+    success(place.fit("wait_us.parquet --family linear --formula y~wait --checkpoint new"));
+    assert_mentions(refusal(place.spprb("merge state new")), &["of wait", "spprb update"]);
+
+    place.write("state", include_bytes!("fixtures/year_slope.v2"));
+    let report = json(place.spprb("show state --json"));
+    assert!(estimate(&report, "sd_id_year").0 < 0.01 && warning_kinds(&report) == ["DefaultPrior"]);
+    assert_mentions(&report["warnings"][0]["message"], &["sd_id_year", "fit the files anew"]);
+}
+
+#[test]
+fn a_released_state_merges_with_a_new_one_under_its_own_prior() {
+    let place = Workplace::with_reports();
+    place.write("released", include_bytes!("fixtures/inches.v2"));
+    place.write("more.csv", "y,rain\n2,0.8\n3,1.1\n1.5,0.2\n");
+    success(place.fit("more.csv --family linear --formula y~rain --checkpoint new"));
+    let merged = ["released new", "new released"]
+        .map(|states| json(place.spprb(&format!("merge {states} --json"))));
+    let updated = json(place.spprb("update released more.csv --json"));
+    for mut report in merged {
+        assert!(!report["priors"].to_string().contains("centring"));
+        report["priors"] = updated["priors"].clone();
+        assert_same_posterior(&report, &updated);
+    }
+}

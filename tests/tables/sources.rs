@@ -235,7 +235,7 @@ fn bad_cells_are_named_by_table_row_and_value() {
         Values::numbers([0.5, f64::NAN, 2.0, 0.0]),
         Values::integers([Some(1), None, Some(2), Some(0)]),
         Values::truths([Some(true), None, Some(true), Some(false)]),
-        Values::texts(["a", "NA", "b", "a"]),
+        Values::texts([Some("a"), None, Some("NA"), Some("a")]),
         Values::categories([Some(2), None, Some(0), Some(2)], &["a", "unused", "b"]).unwrap(),
     ] {
         assert_says(error(y, x.clone()), "t, line 2, column \"x\": the value is missing");

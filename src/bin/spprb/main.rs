@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use clap::{Args, Parser};
-use fitting::{DrawFlags, FitFlags, OutputFlags, PassFlags, ReadFlags, Terminal, Verdict};
+use fitting::{DrawFlags, FitFlags, OutputFlags, PassFlags, ReadFlags, Terminal, Verdict, paths};
 use spprb::Result;
 use spprb::regression::{Fit, Options};
 
@@ -54,7 +54,7 @@ enum Command {
     /// Fit a regression to one or many tables
     #[command(after_help = fitting::EXAMPLES)]
     Fit {
-        /// The tables: CSV and its like, plain or compressed, or Parquet; `-` for standard input
+        /// The tables: CSV and its like, plain or compressed, Parquet, or folders of them; `-` for standard input
         #[arg(required = true, value_name = "FILE")]
         files: Vec<PathBuf>,
         #[command(flatten)]
@@ -143,7 +143,7 @@ impl Update {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
         let inputs = fitting::inputs(&self.files);
         self.outputs.check(self.files.iter().chain([&self.state]), &inputs)?;
-        fitting::check_apart("the state", &self.state, &self.files)?;
+        paths::check_state("the state", &self.state, self.files.iter())?;
         let options = self.passes.apply(self.reading.apply(self.draws.options(terminal)?));
         let mut fit = Fit::open(&self.state, options)?;
         self.outputs.check_fit(&fit)?;
@@ -155,7 +155,7 @@ impl Update {
 impl Merge {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
         self.outputs.check(self.states.iter().chain(&self.checkpoint), &[])?;
-        self.checkpoint.as_deref().map(fitting::check_writable).transpose()?;
+        self.checkpoint.as_deref().map(paths::check_writable).transpose()?;
         let options = self.passes.apply(self.draws.options(terminal)?);
         let fit = Fit::merge_states(&self.states, self.checkpoint.as_deref(), options)?;
         self.outputs.check_fit(&fit)?;
@@ -165,6 +165,7 @@ impl Merge {
 
 impl Predict {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
+        paths::check_standard_output([&self.state, &self.file])?;
         fitting::set_threads(self.threads)?;
         let options = self.text.apply(terminal.listening(Options::new().draws(self.draws)));
         let posterior = Fit::load(&self.state, options)?.posterior()?;

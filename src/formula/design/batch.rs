@@ -24,6 +24,8 @@ pub(crate) struct Batch {
     /// The label of each group, in order.
     pub groups: Vec<String>,
     pub places: Places,
+    /// In a centred design, the values of each covariate that is no predictor.
+    pub(super) other_covariates: Vec<(usize, Vec<f64>)>,
 }
 
 /// The variables' values in a frame.
@@ -41,15 +43,15 @@ impl Design {
     /// The frame as a batch to fit. A level that the design lacks is an error.
     pub(crate) fn batch(&self, frame: Frame) -> Result<Batch> {
         let evaluation = Evaluation::new(self, &frame, &[])?;
-        let mut rows = evaluation.rows(evaluation.response()?)?;
+        let mut rows = evaluation.rows(evaluation.observed(RESPONSE)?)?;
         if let Some(weights) = &self.structure.weights {
             rows = rows.with_weights(evaluation.column(weights)?)?;
         }
         if let Some(trials) = &self.structure.trials {
             rows = rows.with_trials(evaluation.column(trials)?)?;
         }
-        if let Some(event) = &self.structure.event {
-            rows = rows.with_events(evaluation.column(event)?)?;
+        if let Some(event) = self.structure.event {
+            rows = rows.with_events(evaluation.observed(event)?.into())?;
         }
         rows = evaluation.with_named_column(rows)?;
         let mut groups = Vec::new();
@@ -62,7 +64,13 @@ impl Design {
             rows = rows.with_groups(indices, evaluation.slopes())?;
         }
         drop(evaluation);
-        Ok(Batch { rows, groups, places: frame.places })
+        let is_other =
+            |(_, column): &&(usize, Option<usize>)| column.is_none() && self.is_centred();
+        let values = |&(at, _): &(usize, _)| {
+            (at, self.structure.covariates.all[at].expression.evaluate(&frame).into_owned())
+        };
+        let other_covariates = self.coding.covariates.iter().filter(is_other).map(values).collect();
+        Ok(Batch { rows, groups, places: frame.places, other_covariates })
     }
 
     /// Turns a model's [`Error::InvalidRow`] into an error with the file, the line and the column.
@@ -76,7 +84,7 @@ impl Design {
             ("the response", structure.variables.first()),
             ("the weight", structure.weights.as_ref()),
             ("the number of trials", structure.trials.as_ref()),
-            ("the event", structure.event.as_ref()),
+            ("the event", structure.event.map(|event| &structure.variables[event])),
             ("the exposure", structure.exposure.as_ref().or(structure.offsets.first())),
             ("the offset", structure.offsets.first()),
         ];
@@ -100,7 +108,8 @@ impl<'a> Evaluation<'a> {
         let count = design.structure.variables.len();
         let (numbers, levels) = (vec![Cow::default(); count], vec![Vec::new(); count]);
         let mut evaluation = Self { design, frame, is_complete, numbers, levels };
-        for (index, variable) in design.structure.variables.iter().enumerate().skip(RESPONSE + 1) {
+        for index in design.structure.predictors() {
+            let variable = &design.structure.variables[index];
             if design.is_factor(index) {
                 evaluation.levels[index] = evaluation.levels_of(index)?;
             } else {
@@ -131,11 +140,16 @@ impl<'a> Evaluation<'a> {
     fn levels_of(&self, index: usize) -> Result<Vec<u32>> {
         let (variable, inputs) =
             (&self.design.structure.variables[index], &self.design.structure.inputs);
+        if self.design.is_logical_column(index) {
+            return self.two_codes(index, 0.0, "true or false, as in the first file");
+        }
+        let is_allowed = |row, _| self.is_incomplete(row);
         let categories =
-            variable.categories(self.frame, inputs, &|row, _| self.is_incomplete(row))?;
+            variable.categories(self.frame, (inputs, &self.design.formats), &is_allowed)?;
         let known: HashMap<&String, u32> = self.design.levels[index].iter().zip(0..).collect();
         let level = |(code, label): (usize, &String)| {
-            known.get(label).copied().ok_or_else(|| {
+            let respelt = || Some(self.design.level_index(index, label)? as u32);
+            known.get(label).copied().or_else(respelt).ok_or_else(|| {
                 let problem = self.design.unknown_label(index, label);
                 self.frame.places.error(
                     problem,
@@ -153,6 +167,20 @@ impl<'a> Evaluation<'a> {
             .collect())
     }
 
+    /// 0 where a column of numbers is `lowest`, and 1 where it is one more.
+    fn two_codes(&self, index: usize, lowest: f64, requirement: &str) -> Result<Vec<u32>> {
+        let variable = &self.design.structure.variables[index];
+        let values = self.numbers_of(variable, &|_| false)?;
+        match values.iter().position(|&value| value != lowest && value != lowest + 1.0) {
+            None => Ok(values.iter().map(|&value| u32::from(value > lowest)).collect()),
+            Some(row) => {
+                let problem =
+                    Problem::OutOfRange { value: values[row], requirement: requirement.into() };
+                Err(self.frame.places.error(problem, row, &variable.name))
+            }
+        }
+    }
+
     pub(super) fn column(&self, variable: &Variable) -> Result<Array1<f64>> {
         Ok(self.numbers_of(variable, &|_| false)?.into_owned().into())
     }
@@ -167,17 +195,28 @@ impl<'a> Evaluation<'a> {
         }
     }
 
-    fn response(&self) -> Result<Vec<f64>> {
+    /// The response or the event, as the model takes it.
+    fn observed(&self, index: usize) -> Result<Vec<f64>> {
         let design = self.design;
-        if !design.is_factor(RESPONSE) {
+        if design.is_binary(index) && design.is_coded_from_one == Some(true) {
+            let name = design.name_of(index);
+            let requirement =
+                format!("1 or 2, as in the first rows (or compare, as in {name} == 2)");
             return Ok(self
-                .numbers_of(&design.structure.variables[RESPONSE], &|_| false)?
+                .two_codes(index, 1.0, &requirement)?
+                .into_iter()
+                .map(f64::from)
+                .collect());
+        }
+        if !design.is_factor(index) {
+            return Ok(self
+                .numbers_of(&design.structure.variables[index], &|_| false)?
                 .into_owned());
         }
         let (count, moves_baseline) =
-            (design.levels[RESPONSE].len() as u32, design.outcome() == Outcome::Classes);
+            (design.levels[index].len() as u32, design.outcome() == Outcome::Classes);
         let class = |level: u32| if moves_baseline { (level + count - 1) % count } else { level };
-        Ok(self.levels_of(RESPONSE)?.into_iter().map(|level| f64::from(class(level))).collect())
+        Ok(self.levels_of(index)?.into_iter().map(|level| f64::from(class(level))).collect())
     }
 
     /// The predictors, one after another.
@@ -207,7 +246,9 @@ impl<'a> Evaluation<'a> {
     }
 
     pub(super) fn slopes(&self) -> Vec<f64> {
-        self.columns(&self.design.coding.slopes)
+        let mut columns = self.columns(&self.design.coding.slopes);
+        self.design.centre_slopes(&mut columns);
+        columns
     }
 
     /// The predictors, the offset and the exposure, beside the given responses.

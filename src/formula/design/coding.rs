@@ -27,6 +27,8 @@ pub(super) struct Coding {
     pub(super) names: Vec<String>,
     pub(super) slopes: Vec<Predictor>,
     pub(super) group: Option<GroupTerm>,
+    /// Each covariate in use, and the fixed predictor that is just that, if there is one.
+    pub(super) covariates: Vec<(usize, Option<usize>)>,
 }
 
 /// How a variable enters one term.
@@ -55,6 +57,7 @@ impl Design {
             coding.slopes = slopes;
         }
         self.coding = coding;
+        self.coding.covariates = self.covariate_columns();
         Ok(())
     }
 
@@ -109,7 +112,13 @@ impl Design {
                         parts.push(name.to_owned());
                     } else {
                         predictor.indicators.push((variable, level as u32));
-                        parts.push(format!("{name}={}", self.levels[variable][level]));
+                        // Beside its baseline, a logical column is the same as one of 1 and 0.
+                        parts.push(
+                            match *role == Role::Contrasts && self.is_logical_column(variable) {
+                                true => name.to_owned(),
+                                false => format!("{name}={}", self.levels[variable][level]),
+                            },
+                        );
                     }
                 }
                 predictors.push(predictor);

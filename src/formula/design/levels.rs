@@ -12,7 +12,7 @@ use crate::formula::tuning::{MAX_CLASSES, MAX_TEXT_LEVELS};
 use crate::formula::variable::{Definition, LOGICAL_LEVELS};
 use crate::formula::{Frame, Outcome};
 use crate::io::Problem;
-use crate::io::table::{OnMissing, Table, check_levels, normalise, truth};
+use crate::io::table::{OnMissing, Table, check_levels, flag, is_same_flag, normalise};
 use crate::{Error, Parameters, Result};
 
 /// Ends a declaration that other levels may follow.
@@ -32,22 +32,22 @@ type Late = (usize, Vec<(String, usize)>);
 impl Design {
     pub(super) fn declaration(&self, variable: usize) -> Declaration {
         let term = &self.structure.variables[variable];
-        if let Definition::Logical(_) = term.definition {
+        if matches!(term.definition, Definition::Logical(_)) || self.is_logical_column(variable) {
             return Declaration { levels: LOGICAL_LEVELS.map(String::from).into(), is_open: false };
         }
-        let column = term.plain_input().map(|input| &self.structure.inputs.0[input].name);
+        let column = term.plain_input().map(|input| &self.structure.inputs.columns[input].name);
         let (levels, is_open) = match column.and_then(|name| self.resolved.levels_of(name)) {
             None => (&[][..], true),
             Some([levels @ .., last]) if last == OTHERS => (levels, true),
             Some(levels) => (levels, false),
         };
-        let levels = levels.iter().map(|level| term.level_of(&normalise(level))).collect();
+        let levels =
+            levels.iter().map(|level| term.level_of(&normalise(level), &self.formats)).collect();
         Declaration { levels, is_open }
     }
 
-    pub(super) fn with_declared_levels(mut self) -> Result<Self> {
-        (0..self.levels.len()).try_for_each(|variable| self.reset_levels(variable))?;
-        self.code().map(|()| self)
+    pub(super) fn declare_levels(&mut self) -> Result<()> {
+        (0..self.levels.len()).try_for_each(|variable| self.reset_levels(variable))
     }
 
     fn reset_levels(&mut self, variable: usize) -> Result<()> {
@@ -102,13 +102,25 @@ impl Design {
         self.levels[variable].iter().filter(|level| !level.is_empty()).cloned().collect()
     }
 
-    fn column_of(&self, variable: usize) -> Option<&str> {
-        let input = self.structure.variables[variable].plain_input()?;
-        Some(&self.structure.inputs.0[input].name)
+    /// A label's place among the levels. A flag may be spelt in another way than its level is.
+    pub(super) fn level_index(&self, variable: usize, label: &str) -> Option<usize> {
+        let levels = &self.levels[variable];
+        levels.iter().position(|level| level == label).or_else(|| {
+            let flags = || levels.iter().filter(|level| !level.is_empty()).map(|level| flag(level));
+            let is_pair =
+                flags().eq([Some(false), Some(true)]) || flags().eq([Some(true), Some(false)]);
+            let is_same = |level: &String| match is_pair {
+                true => flag(level) == flag(label),
+                false => flags().count() == 1 && is_same_flag(level, label),
+            };
+            levels.iter().position(is_same)
+        })
     }
 
-    pub(super) fn is_binary(&self, variable: usize) -> bool {
-        variable == RESPONSE && self.outcome() == Outcome::Binary
+    fn column_of(&self, variable: usize) -> Option<&str> {
+        let input = self.structure.variables[variable].plain_input()?;
+        Some(self.structure.inputs.columns[input].name.as_str())
+            .filter(|_| !self.is_logical_column(variable))
     }
 
     fn takes_levels(&self, variable: usize) -> bool {
@@ -120,11 +132,13 @@ impl Design {
     }
 
     /// Whether there may be unseen levels that cannot be added once rows are fitted: classes of the
-    /// response, or levels of an effect that varies by group.
+    /// response, codes of a binary variable, or levels of an effect that varies by group.
     pub(crate) fn needs_survey(&self) -> bool {
         let effects = self.structure.grouping.iter().flat_map(|grouping| &grouping.effects.terms);
-        let mut variables = effects.flatten().chain(&[RESPONSE]);
-        !self.has_started && variables.any(|&variable| self.takes_levels(variable))
+        let mut variables = effects.flatten().chain(&[RESPONSE]).chain(&self.structure.event);
+        !self.has_started
+            && (variables.any(|&variable| self.takes_levels(variable))
+                || self.input_with_open_codes().is_some())
     }
 
     /// Learns the levels in a table, for as long as it [needs to](Self::needs_survey). A bad row
@@ -152,6 +166,7 @@ impl Design {
             ));
         }
         self.has_started = true;
+        self.is_coded_from_one.get_or_insert(false);
         Ok(())
     }
 
@@ -169,10 +184,13 @@ impl Design {
         let mut all = Vec::new();
         for variable in self.factors().filter(|&variable| self.takes_levels(variable)) {
             let term = &self.structure.variables[variable];
-            let categories = term.categories(frame, &self.structure.inputs, &|_, _| false)?;
+            let categories =
+                term.categories(frame, (&self.structure.inputs, &self.formats), &|_, _| false)?;
             let mut known: HashSet<&String> = self.levels[variable].iter().collect();
-            let late =
-                categories.labels.iter().enumerate().filter(|(_, label)| known.insert(label));
+            let is_respelt =
+                |label: &str| flag(label).and_then(|_| self.level_index(variable, label)).is_some();
+            let late = categories.labels.iter().enumerate();
+            let late = late.filter(|(_, label)| known.insert(label) && !is_respelt(label));
             // Codes are in order of first appearance, so one pass finds every first row.
             let mut rows = categories.codes.iter().enumerate();
             let mut first_row = |code: usize| {
@@ -185,6 +203,7 @@ impl Design {
     }
 
     fn learn(&mut self, frame: &Frame, late: Vec<Late>) -> Result<()> {
+        self.learn_codes(&frame.columns);
         if late.is_empty() {
             return Ok(());
         }
@@ -207,7 +226,7 @@ impl Design {
     pub(super) fn add_levels(&mut self, variable: usize, labels: Vec<String>) {
         let declared = self.declaration(variable).levels.len();
         if self.is_binary(variable) {
-            return self.add_binary_labels(labels, self.has_started || declared > 0);
+            return self.add_binary_labels(variable, labels, self.has_started || declared > 0);
         }
         let is_ordered = variable == RESPONSE && self.outcome() == Outcome::Ordered;
         let levels = &mut self.levels[variable];
@@ -217,22 +236,9 @@ impl Design {
             Definition::Column(_) => levels[declared..].sort(),
             _ => sort_factor(&mut levels[declared..]),
         }
-    }
-
-    /// The label that sorts last counts as 1, unless the other `has_meaning` already. A third label
-    /// is left for the batch to refuse.
-    fn add_binary_labels(&mut self, labels: Vec<String>, has_meaning: bool) {
-        let mut pair: Vec<String> = self.seen(RESPONSE).into_iter().chain(labels).take(2).collect();
-        if has_meaning && self.levels[RESPONSE].iter().any(|level| !level.is_empty()) {
-            if self.levels[RESPONSE][0].is_empty() {
-                pair.reverse();
-            }
-        } else if let [only] = &pair[..] {
-            pair.insert(usize::from(truth(only) != Some(1.0)), String::new());
-        } else {
-            sort_classes(&mut pair);
+        if let Some(input) = self.structure.variables[variable].plain_input() {
+            self.formats[input].sort_in_order(&mut levels[declared..]);
         }
-        self.levels[RESPONSE] = pair;
     }
 
     /// Refuses levels that look like something else. `first_rows` showed them all, if given.
@@ -244,11 +250,13 @@ impl Design {
             _ if variable == RESPONSE && levels.len() > MAX_CLASSES => {
                 too_many("classes; is the response a measurement?", MAX_CLASSES)
             }
-            _ if variable == RESPONSE => {
+            _ if !self.structure.predictors().contains(&variable) => {
                 levels.retain(|level| level.contains(char::is_alphabetic));
-                check_levels(&levels, usize::MAX, MAX_CLASSES)
+                check_levels(&levels, usize::MAX, MAX_CLASSES, false)
             }
-            Definition::Column(_) if levels.len() > MAX_TEXT_LEVELS => {
+            Definition::Column(_)
+                if levels.len() > MAX_TEXT_LEVELS && levels[0].parse::<f64>().is_err() =>
+            {
                 Err(Problem::UnclearLevels {
                     reason: format!(
                         "over {MAX_TEXT_LEVELS} different values, such as {:?}, look like identifiers, \
@@ -258,8 +266,9 @@ impl Design {
                     ),
                 })
             }
-            Definition::Column(_) => {
-                check_levels(&levels, first_rows.unwrap_or(usize::MAX), MAX_TEXT_LEVELS)
+            Definition::Column(input) => {
+                let (rows, format) = (first_rows.unwrap_or(usize::MAX), &self.formats[input]);
+                check_levels(&levels, rows, MAX_TEXT_LEVELS, format.is_string)
             }
             _ if levels.len() > Parameters::MAX => {
                 too_many("levels; use a group term, as in (1 | g)", Parameters::MAX)
@@ -272,7 +281,7 @@ impl Design {
     pub(super) fn unknown_label(&self, variable: usize, label: &str) -> Problem {
         let (value, known) = (excerpt(label), name_list(&self.seen(variable)));
         match variable {
-            RESPONSE if self.is_binary(variable) => Problem::ThirdLabel { value, known },
+            _ if self.is_binary(variable) => Problem::ThirdLabel { value, known },
             RESPONSE => Problem::NewClass { value, known },
             _ => Problem::NewLevel { value, known },
         }

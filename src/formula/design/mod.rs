@@ -1,6 +1,8 @@
 //! A formula bound to a table's columns and levels: rows go in, and batches come out.
 
 mod batch;
+mod binary;
+mod centring;
 mod coding;
 mod levels;
 mod new_rows;
@@ -11,9 +13,12 @@ mod span;
 mod stored;
 mod union;
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
 pub(crate) use batch::Batch;
+pub(crate) use centring::{CentredTerm, CentredTerms};
 pub(crate) use new_rows::{PredictionBatch, PredictionRows};
 pub(crate) use recoding::Recoding;
 
@@ -21,7 +26,7 @@ use super::structure::{RESPONSE, Structure};
 use super::syntax::Mistake;
 use super::variable::Definition;
 use super::{Frame, Outcome, Specification};
-use crate::io::table::{Block, ColumnFormat, Kind, OnMissing, Rows, Table, Wanted};
+use crate::io::table::{Block, ColumnFormat, Kind, OnMissing, Precedent, Rows, Table, Wanted};
 use crate::{Error, Result};
 use coding::{Coding, GroupTerm};
 
@@ -42,35 +47,43 @@ pub(crate) struct Design {
     levels: Vec<Vec<String>>,
     /// Whether rows may have been fitted, after which the response's classes are fixed.
     has_started: bool,
+    precedent: Precedent,
+    /// Whether a binary variable's numbers are 1 and 2. `None` while all have been 1.
+    is_coded_from_one: Option<bool>,
+    /// If the default prior is on centred terms, the value of each covariate of the groups' slopes
+    /// about which those are fitted.
+    origins: Option<BTreeMap<String, f64>>,
     coding: Coding,
 }
 
 impl Design {
-    /// Looks the columns up in a header. Their kinds come with the first [`select`](Self::select).
+    /// Looks the columns up in a header. Their kinds and levels come with the first [`select`](Self::select).
     pub(crate) fn new(specification: &Specification, table: &Table<'_>) -> Result<Self> {
         let (resolved, dot) = specification.resolve(Some(table))?;
-        Self::assemble(specification.clone(), resolved, dot)?.with_declared_levels()
+        Self::assemble(specification.clone(), resolved, dot, Precedent::None)
     }
 
-    /// A design made without data: a column holds numbers unless its levels are declared.
+    /// The first release's design, made without data: a column holds numbers unless its levels are declared.
     pub(crate) fn declared(specification: &Specification) -> Result<Self> {
         let (resolved, dot) = specification.resolve(None)?;
-        let mut design = Self::assemble(specification.clone(), resolved, dot)?;
+        let mut design = Self::assemble(specification.clone(), resolved, dot, Precedent::Released)?;
         for format in &mut design.formats {
             format.kind.get_or_insert(Kind::Number);
         }
-        design.has_started = true;
-        design.with_declared_levels()
+        (design.has_started, design.is_coded_from_one) = (true, Some(false));
+        design.declare_levels()?;
+        design.code().map(|()| design)
     }
 
     fn assemble(
         specification: Specification,
         resolved: Specification,
         dot: Vec<String>,
+        precedent: Precedent,
     ) -> Result<Self> {
-        let structure = Structure::new(&resolved, &dot)
+        let structure = Structure::new(&resolved, &dot, precedent == Precedent::Released)
             .map_err(|mistake| mistake.within(&resolved.formula.text))?;
-        let kinds = structure.inputs.0.iter().map(|input| input.kind);
+        let kinds = structure.inputs.columns.iter().map(|input| input.kind);
         let formats = kinds.map(|kind| kind.map(ColumnFormat::of_kind).unwrap_or_default());
         Ok(Self {
             specification,
@@ -80,6 +93,9 @@ impl Design {
             levels: vec![Vec::new(); structure.variables.len()],
             structure,
             has_started: false,
+            precedent,
+            is_coded_from_one: None,
+            origins: None,
             coding: Coding::default(),
         })
     }
@@ -87,14 +103,19 @@ impl Design {
     /// Chooses the design's columns in a table.
     pub(crate) fn select<'a>(
         &mut self,
-        table: Table<'a>,
+        mut table: Table<'a>,
         on_missing: OnMissing,
     ) -> Result<Rows<'a>> {
         let inputs = (0..self.formats.len()).map(|input| self.wanted(input));
         let wanted: Vec<Wanted> =
             inputs.chain(self.group_columns().iter().map(Wanted::text)).collect();
+        table.precedent = self.precedent;
         let rows = table.select(&wanted, on_missing)?;
         self.remember(rows.formats());
+        if self.precedent == Precedent::None {
+            self.declare_levels()?;
+            self.precedent = Precedent::Tables;
+        }
         self.code().map(|()| rows)
     }
 
@@ -110,22 +131,35 @@ impl Design {
 
     /// The reader is told the levels, so that it takes none for a missing value or a total.
     fn wanted(&self, input: usize) -> Wanted {
-        let variables = self.structure.variables.iter().zip(&self.levels);
-        let readers = variables.filter(|(variable, _)| variable.plain_input() == Some(input));
-        let levels = readers.flat_map(|(_, levels)| levels).filter(|level| !level.is_empty());
+        let reads_it = |&at: &usize| self.structure.variables[at].plain_input() == Some(input);
+        let readers = (0..self.levels.len()).filter(reads_it);
+        let levels = readers.flat_map(|at| [self.seen(at), self.declaration(at).levels].concat());
         Wanted {
-            name: self.structure.inputs.0[input].name.clone(),
+            name: self.structure.inputs.columns[input].name.clone(),
             format: self.formats[input].clone(),
-            levels: levels.cloned().collect(),
+            levels: levels.collect(),
         }
     }
 
     fn is_factor(&self, variable: usize) -> bool {
         match self.structure.variables[variable].definition {
             Definition::Number(_) => false,
-            Definition::Column(input) => self.formats[input].kind == Some(Kind::Text),
+            Definition::Column(input) => {
+                self.formats[input].kind == Some(Kind::Text) || self.is_logical_column(variable)
+            }
             Definition::Factor(_) | Definition::ComputedFactor(_) | Definition::Logical(_) => true,
         }
+    }
+
+    /// Whether it is a predictor that is read as 1 and 0, and coded as the factor of FALSE and TRUE.
+    fn is_logical_column(&self, variable: usize) -> bool {
+        self.structure.predictors().contains(&variable)
+            && self.format_of(variable).is_some_and(|format| format.is_logical)
+    }
+
+    /// The format of its column, if it is one by itself or in `factor()`.
+    fn format_of(&self, variable: usize) -> Option<&ColumnFormat> {
+        Some(&self.formats[self.structure.variables[variable].plain_input()?])
     }
 
     fn factors(&self) -> impl Iterator<Item = usize> {
@@ -144,7 +178,7 @@ impl Design {
         self.resolved.outcome
     }
 
-    fn group_columns(&self) -> &[String] {
+    pub(crate) fn group_columns(&self) -> &[String] {
         self.structure.grouping.as_ref().map_or(&[], |grouping| &grouping.columns)
     }
 
@@ -169,6 +203,15 @@ impl Design {
 
     pub(crate) fn has_trials(&self) -> bool {
         self.structure.trials.is_some()
+    }
+
+    pub(crate) fn has_count_response(&self) -> bool {
+        self.outcome() == Outcome::Count || self.has_trials()
+    }
+
+    /// The name of each of a block's columns.
+    pub(crate) fn column_names(&self) -> impl Iterator<Item = &String> {
+        self.structure.inputs.columns.iter().map(|input| &input.name).chain(self.group_columns())
     }
 
     pub(crate) fn response_name(&self) -> &str {

@@ -2,7 +2,6 @@
 
 use super::Design;
 use super::batch::Evaluation;
-use crate::formula::structure::RESPONSE;
 use crate::formula::variable::Variable;
 use crate::formula::{Frame, Places};
 use crate::io::Problem;
@@ -35,15 +34,19 @@ pub(crate) struct PredictionBatch {
 impl Design {
     /// Chooses the columns that a prediction needs. The trials, the family's named column and the
     /// groups may be absent.
-    pub(crate) fn select_new<'a>(&self, table: Table<'a>) -> Result<PredictionRows<'a>> {
+    pub(crate) fn select_new<'a>(&self, mut table: Table<'a>) -> Result<PredictionRows<'a>> {
         let structure = &self.structure;
         let is_present = |name: &String| !matches!(table.find(name), Err(Error::Read(error)) if matches!(error.problem, Problem::UnknownColumn { .. }));
         let [trials, named] = [&structure.trials, &structure.named_column].map(|variable| {
             variable.as_ref().filter(|variable| {
-                variable.inputs().into_iter().all(|at| is_present(&structure.inputs.0[at].name))
+                variable
+                    .inputs()
+                    .into_iter()
+                    .all(|at| is_present(&structure.inputs.columns[at].name))
             })
         });
-        let variables = structure.variables[RESPONSE + 1..].iter().chain(&structure.offsets);
+        let variables =
+            structure.variables[structure.predictors()].iter().chain(&structure.offsets);
         let variables = variables.chain(&structure.exposure).chain(trials).chain(named);
         let mut inputs: Vec<usize> = variables.flat_map(Variable::inputs).collect();
         inputs.sort_unstable();
@@ -52,6 +55,7 @@ impl Design {
         if self.group_columns().iter().all(is_present) {
             wanted.extend(self.group_columns().iter().map(Wanted::text));
         }
+        table.precedent = self.precedent;
         let rows = table.select(&wanted, OnMissing::Keep)?;
         let (has_trials, has_named_column) = (trials.is_some(), named.is_some());
         Ok(PredictionRows { design: self.clone(), rows, inputs, has_trials, has_named_column })
@@ -59,6 +63,11 @@ impl Design {
 }
 
 impl PredictionRows<'_> {
+    /// Whether the model has groups, and the table has no column for them.
+    pub(crate) fn lacks_groups(&self) -> bool {
+        self.design.group().is_some() && self.rows.formats().len() == self.inputs.len()
+    }
+
     /// The next rows, in the table's order. A level that the fit has not seen is an error.
     pub(crate) fn next(&mut self, max_rows: usize) -> Result<Option<PredictionBatch>> {
         let Some(mut block) = self.rows.next_block(max_rows)? else { return Ok(None) };

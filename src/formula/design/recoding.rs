@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::Design;
 use super::coding::Predictor;
-use super::span::{Combination, combinations};
+use super::span::{Combination, Span};
 use crate::Result;
 use crate::error::name_list;
 use crate::error::setting::hint;
@@ -42,15 +42,19 @@ impl Design {
         if notes.is_empty() && self.predictors() == old.predictors() {
             return Ok(None);
         }
-        let targets: Vec<Option<Predictor>> =
-            self.terms().iter().map(|predictor| self.translate(predictor, old)).collect();
-        let terms = combinations(&old.terms(), &targets, &old.levels).ok_or_else(|| {
-            self.mistake(format!(
-                "this model depends on which level is the baseline, and that has changed ({}); \
+        let span = Span::new(&old.terms(), &old.levels);
+        // A term with a new level is 0 in the old rows.
+        let combination = |term: &Predictor| {
+            self.translate(term, old).map_or(Some(Vec::new()), |it| span.of(&it))
+        };
+        let terms =
+            self.terms().iter().map(combination).collect::<Option<_>>().ok_or_else(|| {
+                self.mistake(format!(
+                    "this model depends on which level is the baseline, and that has changed ({}); \
                  add the terms that its interactions are made of, or {remedy}",
-                notes.join("; ")
-            ))
-        })?;
+                    notes.join("; ")
+                ))
+            })?;
         Ok(Some(Recoding {
             terms,
             old_terms: old.terms().len(),
@@ -61,42 +65,48 @@ impl Design {
         }))
     }
 
-    fn terms(&self) -> Vec<Predictor> {
+    pub(super) fn terms(&self) -> Vec<Predictor> {
         let intercept = self.has_intercept().then(Predictor::default);
         intercept.into_iter().chain(self.coding.fixed.iter().cloned()).collect()
     }
 
     /// The predictor in the old design's variables and levels; `None` if it has a new level.
     fn translate(&self, predictor: &Predictor, old: &Self) -> Option<Predictor> {
-        let variable = |&factor: &usize| old.index_of(self.name_of(factor));
-        let indicator = |(factor, level): &(usize, u32)| {
-            let (theirs, label) = (variable(factor)?, &self.levels[*factor][*level as usize]);
-            Some((theirs, old.levels[theirs].iter().position(|known| known == label)? as u32))
-        };
-        Some(Predictor {
-            numbers: predictor.numbers.iter().map(variable).collect::<Option<_>>()?,
-            indicators: predictor.indicators.iter().map(indicator).collect::<Option<_>>()?,
-        })
+        let mut translated = Predictor::default();
+        for &variable in &predictor.numbers {
+            // A merge may have turned a logical column into numbers.
+            match old.index_of(self.name_of(variable))? {
+                theirs if old.is_factor(theirs) => translated.indicators.push((theirs, 1)),
+                theirs => translated.numbers.push(theirs),
+            }
+        }
+        for &(factor, level) in &predictor.indicators {
+            let (theirs, label) =
+                (old.index_of(self.name_of(factor))?, &self.levels[factor][level as usize]);
+            translated.indicators.push((theirs, old.level_index(theirs, label)? as u32));
+        }
+        Some(translated)
     }
 
     fn changes_from(&self, old: &Self) -> Vec<String> {
         let with_baselines = self.factors_with_baselines();
         let change = |variable: usize| {
             let (name, levels) = (self.name_of(variable), &self.levels[variable]);
-            let known = &old.levels[old.index_of(name)?];
-            let late = levels.iter().filter(|level| !known.contains(level));
+            let theirs = old.index_of(name)?;
+            let late = levels.iter().filter(|level| old.level_index(theirs, level).is_none());
             let late: Vec<String> = late.map(|level| format!("{level:?}")).collect();
             let mut note = match &late[..] {
                 [] => return None,
                 [level] => format!("{name} has the new level {level}"),
                 _ => format!("{name} has the new levels {}", name_list(&late)),
             };
-            if with_baselines.contains(&variable) && known.first() != levels.first() {
+            if with_baselines.contains(&variable) && old.level_index(theirs, &levels[0]) != Some(0)
+            {
                 note += &format!(", and its baseline is now {:?}", levels[0]);
             }
             Some(note)
         };
-        self.factors().filter(|&variable| variable != RESPONSE).filter_map(change).collect()
+        self.structure.predictors().filter_map(change).collect()
     }
 }
 

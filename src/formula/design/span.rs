@@ -3,12 +3,13 @@
 //! A baseline's indicator is 1 minus those of the other levels. With that put in, the products that
 //! remain are linearly independent, and serve as coordinates.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 
 use super::coding::Predictor;
 
 /// Indices of predictors, each with its weight.
-pub(super) type Combination = Vec<(usize, f64)>;
+pub(crate) type Combination = Vec<(usize, f64)>;
 
 /// The weights are small whole numbers, so anything below this is a rounded 0.
 const NEGLIGIBLE: f64 = 1e-9;
@@ -21,26 +22,32 @@ struct Row {
     weights: BTreeMap<usize, f64>,
 }
 
-/// Each target as a combination of `basis`, or `None` if one is outside its span. An absent target
-/// is 0. `levels` has each variable's levels.
-pub(super) fn combinations(
-    basis: &[Predictor],
-    targets: &[Option<Predictor>],
-    levels: &[Vec<String>],
-) -> Option<Vec<Combination>> {
-    let indices: HashMap<Predictor, usize> = basis.iter().map(sorted).zip(0..).collect();
-    let mut pivots = None;
-    let solve = |target: &Option<Predictor>| {
-        let Some(target) = target.as_ref().map(sorted) else { return Some(Vec::new()) };
-        if let Some(&index) = indices.get(&target) {
+/// The combinations of some predictors.
+pub(super) struct Span<'a> {
+    basis: Vec<Predictor>,
+    /// Each variable's levels.
+    levels: &'a [Vec<String>],
+    indices: HashMap<Predictor, usize>,
+    pivots: OnceCell<HashMap<Predictor, Row>>,
+}
+
+impl<'a> Span<'a> {
+    pub(super) fn new(basis: &[Predictor], levels: &'a [Vec<String>]) -> Self {
+        let indices = basis.iter().map(sorted).zip(0..).collect();
+        Self { basis: basis.to_vec(), levels, indices, pivots: OnceCell::new() }
+    }
+
+    /// `None` if the target is outside it.
+    pub(super) fn of(&self, target: &Predictor) -> Option<Combination> {
+        let target = sorted(target);
+        if let Some(&index) = self.indices.get(&target) {
             return Some(vec![(index, 1.0)]);
         }
-        let pivots = pivots.get_or_insert_with(|| eliminate(basis, levels));
-        let rest = Row::of(&target, levels).reduced(pivots);
+        let pivots = self.pivots.get_or_init(|| eliminate(&self.basis, self.levels));
+        let rest = Row::of(&target, self.levels).reduced(pivots);
         let negated = rest.weights.iter().map(|(&index, weight)| (index, -weight));
         rest.coordinates.is_empty().then(|| negated.collect())
-    };
-    targets.iter().map(solve).collect()
+    }
 }
 
 /// Rows that span the basis, by their first coordinates, which all differ.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Design;
 use crate::formula::{Formula, Outcome, Specification};
-use crate::io::table::{ColumnFormat, Kind};
+use crate::io::table::{ColumnFormat, Kind, Precedent};
 use crate::{CheckpointError, Error, Result};
 
 const OUTCOMES: [(Outcome, &str); 5] = [
@@ -18,19 +18,30 @@ const OUTCOMES: [(Outcome, &str); 5] = [
     (Outcome::Classes, "classes"),
 ];
 
+/// The number says how columns are read, so a design keeps the one that it began with.
 #[derive(Serialize, Deserialize)]
 pub(super) enum Stored {
+    /// Of release 0.2 or earlier.
     #[serde(rename = "1")]
-    Version1 {
-        given: StoredSpecification,
-        resolved: StoredSpecification,
-        dot: Vec<String>,
-        /// Each input's column, the kind that the formula asks for, and how it is written.
-        formats: Vec<(String, Option<Kind>, ColumnFormat)>,
-        /// By the variable's name.
-        levels: BTreeMap<String, Vec<String>>,
-        has_started: bool,
-    },
+    Version1(StoredDesign),
+    #[serde(rename = "2")]
+    Version2(StoredDesign),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct StoredDesign {
+    given: StoredSpecification,
+    resolved: StoredSpecification,
+    dot: Vec<String>,
+    /// Each input's column, the kind that the formula asks for, and how it is written.
+    formats: Vec<(String, Option<Kind>, ColumnFormat)>,
+    /// By the variable's name.
+    levels: BTreeMap<String, Vec<String>>,
+    has_started: bool,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    is_coded_from_one: Option<bool>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    origins: Option<BTreeMap<String, f64>>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -94,8 +105,10 @@ impl From<Design> for Stored {
     fn from(design: Design) -> Self {
         let levels =
             design.factors().map(|at| (design.name_of(at).to_owned(), design.levels[at].clone()));
-        let inputs = design.structure.inputs.0.iter().zip(&design.formats);
-        Self::Version1 {
+        let inputs = design.structure.inputs.columns.iter().zip(&design.formats);
+        let version =
+            if design.precedent == Precedent::Released { Self::Version1 } else { Self::Version2 };
+        version(StoredDesign {
             levels: levels.collect(),
             formats: inputs
                 .map(|(input, format)| (input.name.clone(), input.kind, format.clone()))
@@ -104,7 +117,9 @@ impl From<Design> for Stored {
             resolved: design.resolved.into(),
             dot: design.dot,
             has_started: design.has_started,
-        }
+            is_coded_from_one: design.is_coded_from_one,
+            origins: design.origins,
+        })
     }
 }
 
@@ -112,8 +127,14 @@ impl TryFrom<Stored> for Design {
     type Error = Error;
 
     fn try_from(stored: Stored) -> Result<Self> {
-        let Stored::Version1 { given, resolved, dot, formats, levels, has_started } = stored;
-        let mut design = Self::assemble(given.restore()?, resolved.restore()?, dot)?;
+        let (stored, precedent) = match stored {
+            Stored::Version1(stored) => (stored, Precedent::Released),
+            Stored::Version2(stored) => (stored, Precedent::Tables),
+        };
+        let StoredDesign { given, resolved, dot, formats, levels, has_started, .. } = stored;
+        let mut resolved = resolved.restore()?;
+        resolved.find_truths(&|name| formats.iter().any(|(column, ..)| column == name));
+        let mut design = Self::assemble(given.restore()?, resolved, dot, precedent)?;
         for (name, kind, format) in formats {
             if let Some(input) = design.structure.inputs.find(&name, kind) {
                 design.formats[input] = format;
@@ -129,7 +150,8 @@ impl TryFrom<Stored> for Design {
                 .ok_or_else(|| corrupt(format!("the levels of {name} do not fit the formula")))?;
             design.levels[variable] = levels;
         }
-        design.has_started = has_started;
+        (design.has_started, design.origins) = (has_started, stored.origins);
+        design.is_coded_from_one = stored.is_coded_from_one.or(has_started.then_some(false));
         design.code().map(|()| design)
     }
 }

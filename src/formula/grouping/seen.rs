@@ -1,5 +1,6 @@
 //! The groups that a fit has taken.
 
+use std::borrow::Cow;
 use std::collections::HashSet;
 use std::fmt;
 
@@ -31,6 +32,23 @@ fn hash(label: &str) -> u64 {
     XxHash3_64::oneshot(label.as_bytes())
 }
 
+/// A label with each number in it as Rust prints that: `1` for `001`, and `100000` for `1e+05`.
+fn as_numbers(label: &str) -> Cow<'_, str> {
+    if label.contains(':') {
+        let plain = label.split(':').map(as_numbers).collect::<Vec<_>>().join(":");
+        return if plain == label { label.into() } else { plain.into() };
+    }
+    let plain: Cow<'_, str> = match label.parse::<f64>() {
+        // Identifiers may have more digits than a float holds.
+        _ if label.bytes().all(|byte| byte.is_ascii_digit()) => label
+            [label.find(|digit| digit != '0').unwrap_or(label.len().saturating_sub(1))..]
+            .into(),
+        Ok(value) if value.is_finite() && label.len() <= 15 => (value + 0.0).to_string().into(),
+        _ => label.into(),
+    };
+    if plain == label { label.into() } else { plain.into_owned().into() }
+}
+
 impl SeenGroups {
     pub(crate) fn len(&self) -> usize {
         self.count
@@ -45,6 +63,33 @@ impl SeenGroups {
     fn iter(&self) -> impl Iterator<Item = &str> {
         let labels = self.labels.split(|&byte| byte == END).take(self.count);
         labels.map(|label| std::str::from_utf8(label).unwrap_or_default())
+    }
+
+    /// Of the labels that are one number in two spellings, such as `001` and `1`, the first pair and
+    /// the number of pairs. `others` are compared with these groups too, but not among themselves.
+    pub(crate) fn lookalikes<'a>(
+        &'a self,
+        others: Option<&'a [String]>,
+    ) -> Option<([&'a str; 2], usize)> {
+        let others = others.map(|labels| labels.iter().map(String::as_str));
+        let is_respelt = |label: &str| matches!(as_numbers(label), Cow::Owned(_));
+        if !self.iter().chain(others.clone().into_iter().flatten()).any(is_respelt) {
+            return None;
+        }
+        let key = |label: &str| hash(&as_numbers(label));
+        let mut keys: Vec<u64> = self.iter().map(key).collect();
+        keys.sort_unstable();
+        let first_with = |wanted: u64| self.iter().find(|label| key(label) == wanted);
+        let Some(others) = others else {
+            let repeated = keys.windows(2).filter(|pair| pair[0] == pair[1]);
+            let repeated = Vec::from_iter(repeated.map(|pair| pair[0]));
+            let wanted = self.iter().map(key).find(|key| repeated.binary_search(key).is_ok())?;
+            let mut alike = self.iter().filter(|label| key(label) == wanted);
+            return Some(([alike.next()?, alike.next()?], repeated.len()));
+        };
+        let mut alike = others.filter(|label| keys.binary_search(&key(label)).is_ok());
+        let label = alike.next()?;
+        Some(([first_with(key(label))?, label], 1 + alike.count()))
     }
 
     fn insert(&mut self, label: &str) {

@@ -8,6 +8,9 @@ use std::ops::Range;
 pub(super) const CONSTANTS: [(&str, f64); 3] =
     [("pi", std::f64::consts::PI), ("TRUE", 1.0), ("FALSE", 0.0)];
 
+/// These are columns until a table turns out to have none of exactly that name.
+const TRUTHS: [(&str, f64); 4] = [("T", 1.0), ("F", 0.0), ("TRUE", 1.0), ("FALSE", 0.0)];
+
 #[derive(Debug, Clone)]
 pub(in crate::formula) struct Tree {
     pub response: Node,
@@ -102,6 +105,10 @@ impl Operator {
         }
     }
 
+    fn is_comparison(self) -> bool {
+        self.precedence() == Self::Equal.precedence()
+    }
+
     /// Whether its result is true or false.
     pub(in crate::formula) fn is_logical(self) -> bool {
         self.precedence() < Self::Plus.precedence()
@@ -154,6 +161,32 @@ impl Node {
                 first.columns().into_iter().chain(rest).collect()
             }
         }
+    }
+
+    /// Makes constants of the truth values in its functions and comparisons, unless `is_column`.
+    pub(in crate::formula) fn find_truths(&mut self, is_column: &dyn Fn(&str) -> bool) {
+        match &mut self.syntax {
+            Syntax::Chain(_, rest) if rest[0].0.is_comparison() => {}
+            Syntax::Call(..) => {}
+            Syntax::Parentheses(inner) | Syntax::Prefix(_, inner) => {
+                return inner.find_truths(is_column);
+            }
+            Syntax::Chain(first, rest) => {
+                let all =
+                    std::iter::once(&mut **first).chain(rest.iter_mut().map(|(_, node)| node));
+                return all.for_each(|node| node.find_truths(is_column));
+            }
+            _ => return,
+        }
+        let Ok(()) = self.each_leaf::<std::convert::Infallible>(&mut |leaf| {
+            let is_named =
+                |(name, _): &&(&str, f64)| matches!(&leaf.syntax, Syntax::Column(it) if it == name);
+            if let Some(&(name, value)) = TRUTHS.iter().find(is_named).filter(|it| !is_column(it.0))
+            {
+                leaf.syntax = Syntax::Constant(name, value);
+            }
+            Ok(())
+        });
     }
 
     /// Visits every node that has no children, from the left.

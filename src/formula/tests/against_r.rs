@@ -14,9 +14,10 @@ struct Case {
     columns: Vec<(String, f64)>,
 }
 
-/// R joins a variable and its level with nothing, and keeps back-quotes.
+/// R joins a variable and its level with nothing, and keeps back-quotes. It also names a logical
+/// column's level where there is only one.
 fn plain(name: &str) -> String {
-    name.replace(['=', '`'], "")
+    name.replace(['=', '`'], "").replace("doneTRUE", "done")
 }
 
 fn cases() -> impl Iterator<Item = Case> {

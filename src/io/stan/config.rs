@@ -72,17 +72,17 @@ pub(super) fn save_beside(csv: &Path, draws: usize) -> Result<()> {
         "id": 1,
         "output": { "file": name },
     });
-    match std::fs::write(&path, format!("{config:#}\n")) {
+    match crate::disk::save_output(&path, |file| Ok(writeln!(file, "{config:#}")?)) {
         // The caller may be allowed to write the one file only, and the draws are saved.
-        Err(error)
+        Err(Error::File { cause, .. })
             if matches!(
-                error.kind(),
+                cause.kind(),
                 ErrorKind::PermissionDenied | ErrorKind::ReadOnlyFilesystem
             ) =>
         {
             Ok(())
         }
-        outcome => outcome.map_err(Error::on_file(&path)),
+        outcome => outcome,
     }
 }
 

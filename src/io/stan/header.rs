@@ -65,7 +65,11 @@ fn variables<'a>(names: &'a [Cow<'_, str>]) -> Vec<StanVariable<'a>> {
 
 /// The elements in column-major order, if `members` has each element of one array exactly once.
 fn whole_array(names: &[Cow<'_, str>], members: &[usize]) -> Option<Vec<(Vec<usize>, usize)>> {
-    let index = |text: &str| text.parse().ok().filter(|&index: &usize| index > 0);
+    // `x.01` is not `x.1`, and the point in `dose=0.1` is a decimal mark.
+    let index = |text: &str| text.parse().ok().filter(|_| !text.starts_with(['0', '+']));
+    if names[*members.first()?].contains('=') {
+        return None;
+    }
     let element = |&position: &usize| {
         Some((names[position].split('.').skip(1).map(index).collect::<Option<_>>()?, position))
     };

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::config::{self, FOOTER, SAMPLER_COLUMNS};
 use super::{comments, header};
-use crate::{Draws, Error, Result};
+use crate::{Draws, Result};
 
 /// Writes the draws as one file of Stan CSV, with every digit needed to read them back exactly,
 /// and their warnings as comments.
@@ -39,12 +39,10 @@ pub fn write_stan_csv(draws: &Draws, mut writer: impl Write) -> Result<()> {
 /// it. A file of that name that is neither Stan's nor ours is left alone.
 ///
 /// # Errors
-/// [`Error::File`] if it cannot be written.
+/// [`Error::File`](crate::Error::File) if it cannot be written. An earlier file is then whole.
 pub fn save_stan_csv(draws: &Draws, path: impl AsRef<Path>) -> Result<()> {
     let path = path.as_ref();
-    std::fs::File::create(path)
-        .and_then(|mut file| write(draws, &mut file))
-        .map_err(Error::on_file(path))?;
+    crate::disk::save_output(path, |file| Ok(write(draws, file)?))?;
     config::save_beside(path, draws.len())
 }
 

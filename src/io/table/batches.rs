@@ -189,7 +189,7 @@ impl<'a> CsvBatches<'a> {
                 return Ok(batch);
             }
             let Some(path) = self.later_files.pop_front() else { return Ok(None) };
-            let next = self.settings.clone().columns_of(self).open(path)?;
+            let next = self.settings.clone().columns_of(self).open_file(&path, None)?;
             (self.rows, self.fraction_read) = (next.rows, next.fraction_read);
             (self.held, self.used, self.files_done) = (Vec::new(), 0, self.files_done + 1);
         }

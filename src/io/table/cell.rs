@@ -8,8 +8,7 @@ use crate::io::text::decode;
 
 /// What R, pandas, spreadsheets, databases, SAS and Stata write, in any letter case.
 const MISSING: [&str; 8] = ["NA", "NaN", "N/A", "#N/A", "<NA>", "NULL", ".", "\\N"];
-const TRUTHS: [(&str, f64); 6] =
-    [("true", 1.0), ("false", 0.0), ("yes", 1.0), ("no", 0.0), ("t", 1.0), ("f", 0.0)];
+const TRUTHS: [[&str; 2]; 4] = [["false", "true"], ["no", "yes"], ["f", "t"], ["n", "y"]];
 
 /// A cell's text, without padding. Some systems store an accent apart from its letter.
 pub(super) fn text_of(field: &[u8]) -> Cow<'_, str> {
@@ -35,7 +34,25 @@ pub(crate) fn fold(name: &str) -> String {
 }
 
 pub(crate) fn truth(text: &str) -> Option<f64> {
-    TRUTHS.iter().find(|(word, _)| word.eq_ignore_ascii_case(text)).map(|(_, value)| *value)
+    let value_in = |pair: &[&str; 2]| pair.iter().position(|word| word.eq_ignore_ascii_case(text));
+    TRUTHS.iter().find_map(value_in).map(|value| value as f64)
+}
+
+/// A truth value, or 1 or 0.
+pub(crate) fn flag(text: &str) -> Option<bool> {
+    let value = truth(text).or_else(|| text.parse().ok())?;
+    (value == 0.0 || value == 1.0).then_some(value == 1.0)
+}
+
+/// Whether two labels are one flag in two spellings. Alone, `F` and `N` are more likely initials.
+pub(crate) fn is_same_flag(a: &str, b: &str) -> bool {
+    let are_initials = matches!((a, b), ("F" | "f", "N" | "n") | ("N" | "n", "F" | "f"));
+    truth(a).or(truth(b)).is_some() && flag(a) == flag(b) && !are_initials
+}
+
+/// `Y` and `N` are truth values only where numbers are called for.
+pub(super) fn is_yes_or_no(text: &str) -> bool {
+    matches!(text, "Y" | "y" | "N" | "n")
 }
 
 /// The cells that count as missing.
@@ -57,6 +74,11 @@ impl Missing {
 
     pub(super) fn nan_if_listed(&self, value: f64) -> f64 {
         if self.numbers.contains(&value) { f64::NAN } else { value }
+    }
+
+    /// As [`contains`](Self::contains), but without the usual texts.
+    pub(super) fn lists(&self, text: &str) -> bool {
+        text.is_empty() || (self.listed.is_some() && self.contains(text))
     }
 
     pub(super) fn contains(&self, text: &str) -> bool {

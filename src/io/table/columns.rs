@@ -3,7 +3,6 @@
 use std::collections::{BTreeSet, HashSet};
 use std::ops::Range;
 
-use super::kinds::Inference;
 use super::{Block, Column, ColumnFormat, CsvTable, Kind, OnMissing, Rows, Table, Wanted};
 use super::{check_levels, normalise, truth};
 use crate::error::name_list;
@@ -69,9 +68,8 @@ impl Columns {
             .for_each(|offset| offset.format.kind = Some(Kind::Number));
         // Levels cannot be added later, so a lone `F` is false unless another label is in sight.
         let first_batch = settings.first_batch.unwrap_or(settings.batch_size);
-        let inference = Inference { rows: first_batch, lone_letter: Kind::Number };
         let on_missing = if settings.drop_missing { OnMissing::Drop } else { OnMissing::Refuse };
-        let rows = table.select_with(&wanted, on_missing, inference)?;
+        let rows = table.select_with(&wanted, on_missing, first_batch, Kind::Number)?;
         let all =
             wanted.into_iter().zip(&rows.plan.columns).map(|(wanted, selected)| PredictorColumn {
                 name: selected.name.clone(),
@@ -107,7 +105,9 @@ impl Columns {
                     format!("is the response, and has not two values ({})", name_list(&shown));
                 return Err(here(Problem::UnclearLevels { reason }));
             }
-            check_levels(levels, count, MAX_FOUND_LEVELS).map_err(here)?;
+            let format = &rows.plan.columns[index].format;
+            check_levels(levels, count, MAX_FOUND_LEVELS, format.is_string).map_err(here)?;
+            format.sort_in_order(levels);
         }
         Ok(())
     }

@@ -7,14 +7,15 @@ use std::io::Read;
 use std::path::Path;
 
 use super::delimited::Delimited;
+use super::folder::{InFolders, folder_columns};
 use super::kinds::Inference;
 use super::plan::Plan;
 use super::segment::SegmentReader;
-use super::{Kind, OnMissing, ReadOptions, Rows, Wanted, fold};
+use super::{Kind, OnMissing, Precedent, ReadOptions, Rows, Wanted, fold};
 use crate::error::name_list;
 use crate::error::read::excerpt;
 use crate::io::Problem;
-use crate::io::tuning::INFERENCE_ROWS;
+use crate::io::tuning::{INFERENCE_ROWS, WHOLE_ROWS, WHOLE_ROWS_OF_STREAM};
 use crate::io::unpack::{Packed, Unpacked};
 use crate::{Cancellation, Error, Result};
 
@@ -22,6 +23,11 @@ pub(super) const MAX_COLUMNS: usize = 100_000;
 
 /// A reader of one format, before the columns are chosen.
 pub(super) trait Opened<'a>: Send {
+    /// Whether a column only labels the rows, and so is no predictor unless it is named.
+    fn is_index(&self, _field: usize) -> bool {
+        false
+    }
+
     /// Infers the kinds that the plan leaves open.
     fn select(
         self: Box<Self>,
@@ -42,6 +48,7 @@ pub struct Table<'a> {
     options: ReadOptions,
     is_on_disk: bool,
     pub(crate) cancellation: Cancellation,
+    pub(crate) precedent: Precedent,
     reader: Box<dyn Opened<'a> + 'a>,
 }
 
@@ -103,8 +110,24 @@ impl<'a> Table<'a> {
             options: options.clone(),
             is_on_disk: false,
             cancellation: Cancellation::new(),
+            precedent: Precedent::None,
             reader,
         })
+    }
+
+    /// With the columns of the `key=value` folders around its file, unless it has them itself.
+    /// `folder` is the one that was given as a table, if any.
+    pub(crate) fn in_folders(mut self, path: &Path, folder: Option<&Path>) -> Self {
+        let (width, mut columns) = (self.names.len(), folder_columns(path, folder));
+        columns.retain(|column| {
+            let is_new = !column.name.is_empty() && !self.by_name.contains_key(&fold(&column.name));
+            if is_new {
+                self.by_name.insert(fold(&column.name), vec![self.names.len()]);
+                self.names.push(column.name.clone());
+            }
+            is_new
+        });
+        Self { reader: Box::new(InFolders { file: self.reader, width, columns }), ..self }
     }
 
     pub(crate) fn table_name(&self) -> &str {
@@ -126,7 +149,8 @@ impl<'a> Table<'a> {
         let is_index = |name: &str| {
             name.is_empty() || fold(name) == "UNNAMED: 0" || name.starts_with("__index_level_")
         };
-        (0..self.names.len()).filter(|&field| !is_index(&self.names[field])).collect()
+        let fields = (0..self.names.len()).filter(|&field| !self.reader.is_index(field));
+        fields.filter(|&field| !is_index(&self.names[field])).collect()
     }
 
     /// The column with exactly this name, or else with it in another letter case or spacing.
@@ -147,20 +171,23 @@ impl<'a> Table<'a> {
 
     /// Chooses the columns. One may be chosen twice, as numbers and as text.
     pub(crate) fn select(self, wanted: &[Wanted], on_missing: OnMissing) -> Result<Rows<'a>> {
-        let inference = Inference { rows: INFERENCE_ROWS, lone_letter: Kind::Text };
-        self.select_with(wanted, on_missing, inference)
+        self.select_with(wanted, on_missing, INFERENCE_ROWS, Kind::Text)
     }
 
+    /// The last two are as in [`Inference`].
     pub(super) fn select_with(
         self,
         wanted: &[Wanted],
         on_missing: OnMissing,
-        inference: Inference,
+        rows: usize,
+        lone_letter: Kind,
     ) -> Result<Rows<'a>> {
+        let whole_rows = if self.is_on_disk { WHOLE_ROWS } else { WHOLE_ROWS_OF_STREAM };
+        let inference = Inference { rows, whole_rows, lone_letter };
         let fields: Vec<usize> =
             wanted.iter().map(|column| self.find(&column.name)).collect::<Result<_>>()?;
         let mut plan = Plan::new(&self.table_name, wanted, &fields, &self.options, on_missing);
-        plan.cancellation = self.cancellation;
+        (plan.cancellation, plan.precedent) = (self.cancellation, self.precedent);
         Ok(Rows::new(self.reader.select(&mut plan, inference)?, plan))
     }
 }

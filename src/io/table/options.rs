@@ -4,6 +4,7 @@
 use encoding_rs::Encoding;
 use serde::{Deserialize, Serialize};
 
+use super::Unit;
 use crate::{Error, Result};
 
 /// What a file cannot say about itself.
@@ -78,15 +79,58 @@ pub(crate) struct ColumnFormat {
     pub(super) decimal: Option<char>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) thousands: Option<char>,
-    /// `%` or a currency's sign.
+    /// `%`, a currency's sign, or the name of a [`Unit`].
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) unit: Option<String>,
+    /// Whether the first table had truth values.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub(crate) is_logical: bool,
+    /// Whether it had numbers that look like codes: with leading zeros, or in quotes.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub(crate) has_codes: bool,
+    /// Whether it was typed, and had strings. No two of them are one level, even as numbers.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub(crate) is_string: bool,
+    /// Whether any table had floats of fewer than 64 bits, and they were read as decimals.
+    #[serde(default, skip_serializing_if = "is_false")]
+    pub(crate) has_short_floats: bool,
+    /// Its categories from low to high, if it gave them an order.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) order: Vec<String>,
+}
+
+fn is_false(flag: &bool) -> bool {
+    !flag
 }
 
 impl ColumnFormat {
     pub(crate) fn of_kind(kind: Kind) -> Self {
         Self { kind: Some(kind), ..Self::default() }
     }
+
+    /// Puts `levels` in the column's own order, if it has one. Any others keep theirs, after those.
+    pub(crate) fn sort_in_order(&self, levels: &mut [String]) {
+        let rank = |level: &String| self.order.iter().position(|known| known == level);
+        levels.sort_by_cached_key(|level| rank(level).unwrap_or(usize::MAX));
+    }
+
+    /// What its numbers count, if that is time.
+    pub(crate) fn unit_of_time(&self) -> Option<Unit> {
+        let mut units = [Unit::Date, Unit::Time, Unit::Duration].into_iter();
+        units.find(|unit| self.unit.as_deref() == Some(unit.name()))
+    }
+}
+
+/// What has been read before a table.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Precedent {
+    /// Nothing, so this table decides what its columns hold.
+    #[default]
+    None,
+    Tables,
+    /// Tables that release 0.2 or earlier read. To it a duration was a count of ticks, a short float
+    /// its binary value, and the string `NA` missing.
+    Released,
 }
 
 /// A column to read.

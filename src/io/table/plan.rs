@@ -6,7 +6,7 @@ use super::cell::{Missing, normalise};
 use super::kinds::{Inference, Seen};
 use super::notice::{Notices, Topic};
 use super::numbers::{Evidence, Marks, Novelty, Style, Unread};
-use super::{ColumnFormat, Kind, OnMissing, ReadOptions, Wanted};
+use super::{ColumnFormat, Kind, OnMissing, Precedent, ReadOptions, Wanted};
 use crate::Cancellation;
 use crate::error::read::excerpt;
 use crate::io::{Problem, ReadError};
@@ -30,6 +30,8 @@ pub(super) struct Selected {
     pub(super) style: Style,
     /// What the kind was inferred from.
     pub(super) seen: Seen,
+    /// Whether it holds typed strings, which have nulls, so that `NA` is a string like any other.
+    has_nulls: bool,
 }
 
 impl Selected {
@@ -38,7 +40,8 @@ impl Selected {
     }
 
     pub(super) fn is_missing(&self, text: &str, missing: &Missing) -> bool {
-        missing.contains(text) && !self.levels.contains(text)
+        let is_marked = if self.has_nulls { missing.lists(text) } else { missing.contains(text) };
+        is_marked && !self.levels.contains(text)
     }
 
     /// NaN for a missing value.
@@ -69,6 +72,7 @@ pub(super) struct Plan {
     pub(super) notices: Notices,
     pub(super) needs_digests: bool,
     pub(super) cancellation: Cancellation,
+    pub(super) precedent: Precedent,
 }
 
 impl Plan {
@@ -88,6 +92,7 @@ impl Plan {
             format: wanted.format.clone(),
             style: Style::new(&wanted.format, options.decimal),
             seen: Seen::default(),
+            has_nulls: false,
         };
         Self {
             table_name: table_name.to_owned(),
@@ -95,10 +100,11 @@ impl Plan {
             number_columns: 0,
             missing: Missing::new(options.missing.as_deref()),
             on_missing,
-            marks: Marks::new('.'),
+            marks: Marks::new(None),
             notices: Notices::new(table_name),
             needs_digests: false,
             cancellation: Cancellation::new(),
+            precedent: Precedent::None,
         }
     }
 
@@ -109,7 +115,15 @@ impl Plan {
                 Kind::Number => Slot::Number(self.number_columns),
                 Kind::Text => Slot::Text(index - self.number_columns),
             };
-            self.number_columns += usize::from(column.kind() == Kind::Number);
+            let is_number = column.kind() == Kind::Number;
+            self.number_columns += usize::from(is_number);
+            let is_string = column.seen.is_string && !is_number;
+            column.has_nulls = is_string && self.precedent != Precedent::Released;
+            if self.precedent == Precedent::None {
+                column.format.is_string = is_string;
+                column.format.is_logical |= column.seen.is_logical();
+                column.format.has_codes |= is_number && column.seen.has_code;
+            }
         }
     }
 
@@ -139,10 +153,11 @@ impl Plan {
         index: usize,
         novelty: Novelty,
         (text, line): (&str, u64),
-        has_values: bool,
+        largest: f64,
     ) -> Result<(), Problem> {
         let Selected { name, style, .. } = &mut self.columns[index];
-        if let Some(notice) = style.learn(novelty, text, has_values)? {
+        let is_later = self.precedent != Precedent::None;
+        if let Some(notice) = style.learn(novelty, text, (largest, is_later))? {
             self.notices.add_in_column(Topic::NumberFormat, line, name, &notice);
         }
         Ok(())

@@ -1,9 +1,10 @@
 //! What to read from a table.
 
+use std::collections::VecDeque;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::{ColumnFormat, CsvBatches, ReadOptions, Table};
+use super::{ColumnFormat, CsvBatches, ReadOptions, Table, files_in};
 use crate::{Error, Result};
 
 /// Which columns of a table to read, and in what batches.
@@ -124,13 +125,22 @@ impl CsvTable {
         self
     }
 
-    /// Opens a file, and reads as far as its first batch.
+    /// Opens a file, or a folder's files in order, and reads as far as its first batch.
     ///
     /// # Errors
     /// [`Error::File`] if it cannot be opened, and otherwise as [`read`](Self::read).
     pub fn open(&self, path: impl AsRef<Path>) -> Result<CsvBatches<'static>> {
-        self.validate()?;
-        CsvBatches::new(self, Table::open(path.as_ref(), &self.options, &self.hints())?)
+        self.open_all([path.as_ref()])
+    }
+
+    /// `folder` is the one that was given as a table, if any.
+    pub(super) fn open_file(
+        &self,
+        path: &Path,
+        folder: Option<&Path>,
+    ) -> Result<CsvBatches<'static>> {
+        let table = Table::open(path, &self.options, &self.hints())?;
+        CsvBatches::new(self, table.in_folders(path, folder))
     }
 
     /// Reads files one after the other, each with the [columns of](Self::columns_of) the first. No
@@ -143,9 +153,15 @@ impl CsvTable {
         &self,
         paths: impl IntoIterator<Item = impl Into<PathBuf>>,
     ) -> Result<CsvBatches<'static>> {
-        let mut paths = paths.into_iter().map(Into::into);
+        self.validate()?;
+        let (given, mut files) =
+            (Vec::from_iter(paths.into_iter().map(Into::into)), VecDeque::new());
+        for path in &given {
+            files.extend(if Path::is_dir(path) { files_in(path)? } else { vec![path.clone()] });
+        }
         let none = || Error::invalid_argument("the number of files", 0, "at least 1");
-        Ok(self.open(paths.next().ok_or_else(none)?)?.followed_by(paths.collect()))
+        let first = files.pop_front().ok_or_else(none)?;
+        Ok(self.open_file(&first, Some(&given[0]))?.followed_by(files))
     }
 
     /// Reads from any source, such as standard input. Messages call it `name`.

@@ -43,11 +43,7 @@ impl RowKernel for Binomial {
     }
 
     fn check(&self, batch: &RegressionBatch) -> Result<()> {
-        let Some(trials) = &batch.trials else {
-            return check_column("the response", &batch.response, "0 or 1", |y| {
-                y == 0.0 || y == 1.0
-            });
-        };
+        let Some(trials) = &batch.trials else { return check_without_trials(batch) };
         let found = batch.response.iter().zip(trials).position(|(&y, &n)| !(is_count(y) && y <= n));
         found.map_or(Ok(()), |index| {
             let requirement = format!("a count from 0 to the row's trials, {}", trials[index]);
@@ -72,6 +68,20 @@ impl RowKernel for Binomial {
     fn plain_kernel(&self) -> Option<&dyn PlainKernel> {
         (self.link == Link::Logit && !self.has_trials).then_some(&Bernoulli)
     }
+}
+
+/// As in R, a weighted row may hold the share of successes among that many trials.
+fn check_without_trials(batch: &RegressionBatch) -> Result<()> {
+    let Some(weights) = &batch.weights else {
+        return check_column("the response", &batch.response, "0 or 1", |y| y == 0.0 || y == 1.0);
+    };
+    let is_allowed = |(&y, &weight): (&f64, &f64)| {
+        y == 0.0 || y == 1.0 || ((0.0..1.0).contains(&y) && (weight >= 2.0 || weight == 0.0))
+    };
+    batch.response.iter().zip(weights).position(|row| !is_allowed(row)).map_or(Ok(()), |index| {
+        let requirement = "0 or 1, or a proportion whose weight is its 2 or more trials";
+        Err(Error::invalid_row(index + 1, "the response", batch.response[index], requirement))
+    })
 }
 
 impl FamilyModel for Binomial {

@@ -160,7 +160,7 @@ impl RegressionModel for FamilyRegression {
         }
     }
 
-    fn default_priors(&self, intercept_sd: f64, _: f64) -> Result<Vec<DefaultPrior>> {
+    fn default_priors(&self, intercept_sd: f64, _: &[f64]) -> Result<Vec<DefaultPrior>> {
         self.family.default_priors(intercept_sd)
     }
 

@@ -38,6 +38,26 @@ fn shortest_solution(matrix: ArrayView2<'_, f64>, right: &Array1<f64>) -> Result
     Ok(product(matrix.t(), solve_upper(factor.t(), half.view()).view()).remove_axis(Axis(1)))
 }
 
+/// How a model's parameters follow from those of another model of the same data.
+pub(crate) struct Remodelling<'a> {
+    /// The slopes of the old parameters by the new, on the declared scale.
+    pub(crate) old_from_new: ArrayView2<'a, f64>,
+    /// An old and a new value that go together, at which those are the slopes. `None` if the map is
+    /// linear. Otherwise the quadratics stay unbiased, and serve well near that point.
+    pub(crate) anchor: Option<[Array1<f64>; 2]>,
+    /// Appends a record's new form.
+    pub(crate) map_record: &'a dyn Fn(&[f64], &mut Vec<f64>),
+}
+
+impl Remodelling<'_> {
+    fn new_from(&self, old: &Array1<f64>) -> Result<Array1<f64>> {
+        match &self.anchor {
+            None => shortest_solution(self.old_from_new, old),
+            Some([from, to]) => Ok(shortest_solution(self.old_from_new, &(old - from))? + to),
+        }
+    }
+}
+
 impl Stream {
     /// The stream of both streams' data, in this one's room.
     pub(super) fn merged(
@@ -83,14 +103,14 @@ impl Stream {
         Ok(merged)
     }
 
-    /// The same data under `model`, whose parameters give the `old` ones by `old_from_new`.
+    /// The same data under `model`, whose parameters give the `old` ones as `change` says.
     pub(super) fn remodelled(
         &self,
         old: &Parameters,
         model: Model<'_>,
-        old_from_new: ArrayView2<'_, f64>,
-        map_record: &dyn Fn(&[f64], &mut Vec<f64>),
+        change: &Remodelling<'_>,
     ) -> Result<Self> {
+        let Remodelling { old_from_new, map_record, .. } = *change;
         let (found, expected) = (old_from_new.shape(), [old.len(), model.parameters.len()]);
         crate::posterior::data::check_shape("the map to the new parameters", found, &expected)?;
         let (mut sample, mut mapped) = (Sample::default(), Vec::new());
@@ -101,14 +121,14 @@ impl Stream {
         }
         let quadratics = self.estimator.quadratics.as_deref().map(|earlier| {
             let map = product(earlier.map.view(), old_from_new);
-            let origin = shortest_solution(old_from_new, &earlier.origin);
+            let origin = change.new_from(&earlier.origin);
             origin.map(|origin| Arc::new(Quadratics::new(origin, map, earlier.replicates.clone())))
         });
         let estimator = Estimator { sample, quadratics: quadratics.transpose()? };
         let mut next =
             Self { estimator, running: None, is_digest_valid: self.taken == 0, ..self.clone() };
         if let Some(running) = &self.running {
-            let theta = shortest_solution(old_from_new, &running.local.declared.mean)?;
+            let theta = change.new_from(&running.local.declared.mean)?;
             let start: Array2<f64> =
                 model.parameters.unconstrain_rows(theta.insert_axis(Axis(0)).view())?;
             let scales = Array1::ones(model.parameters.dimension());

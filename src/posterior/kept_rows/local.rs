@@ -63,13 +63,12 @@ pub(super) fn slopes(parameters: &Parameters, gaussian: &Gaussian) -> Array2<f64
     product(by_free.view(), gaussian.factor.view())
 }
 
-/// A Gaussian's centre and sds on the declared scale, to first order.
+/// A Gaussian's centre on the declared scale and, to first order, a square root of its covariance.
 pub(crate) fn declared_moments(
     parameters: &Parameters,
     gaussian: &Gaussian,
-) -> (Vec<f64>, Vec<f64>) {
-    let sds = squared_lengths(&slopes(parameters, gaussian)).sqrt();
-    (parameters.constrained(gaussian.mean.view()), sds.to_vec())
+) -> (Vec<f64>, Array2<f64>) {
+    (parameters.constrained(gaussian.mean.view()), slopes(parameters, gaussian))
 }
 
 impl LocalCoordinates {

@@ -37,8 +37,9 @@ use std::fmt;
 use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, OnceLock};
 
-use ndarray::{Array1, ArrayView2, Axis};
+use ndarray::{Array1, Axis};
 
+pub(crate) use combining::Remodelling;
 pub(crate) use estimator::Estimator;
 pub(crate) use local::{LocalCoordinates, declared_moments};
 pub(crate) use quadratics::Quadratics;
@@ -137,6 +138,11 @@ impl KeptRows {
         self.stream.estimator.quadratics.is_some()
     }
 
+    /// The parameters about which the posterior was last expanded.
+    pub(crate) fn centre(&self) -> Option<Vec<f64>> {
+        Some(self.stream.running.as_ref()?.local.declared.mean.to_vec())
+    }
+
     /// Visits each kept record with its mean weight.
     pub(crate) fn for_each(&self, visit: &mut dyn FnMut(&[f64], f64)) {
         let units = self.stream.estimator.sample.iter();
@@ -227,12 +233,10 @@ impl KeptRows {
         old: &Parameters,
         context: &Context<'_>,
         prior: OwnedPrior,
-        old_from_new: ArrayView2<'_, f64>,
-        map_record: &dyn Fn(&[f64], &mut Vec<f64>),
+        change: &Remodelling<'_>,
     ) -> Result<Self> {
         let model = Model { prior: prior.get(), ..self.model(context)? };
-        let stream =
-            model.watch.guard(|| self.stream.remodelled(old, model, old_from_new, map_record))?;
+        let stream = model.watch.guard(|| self.stream.remodelled(old, model, change))?;
         Ok(Self::new(prior, stream))
     }
 }

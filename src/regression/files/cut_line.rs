@@ -1,6 +1,6 @@
 //! A last line without a line end, in a fit that keeps no rows and so cannot hold it back.
 
-use crate::regression::estimate::{Estimate, bytes_of};
+use crate::regression::estimate::Estimate;
 use crate::regression::sources::{NewRows, Opener};
 use crate::regression::state::BeforeLastLine;
 use crate::regression::{Fit, Input, sampler};
@@ -31,17 +31,9 @@ impl Fit {
 
 impl Estimate {
     /// How this estimate stands, if the frame that it is about to take is a line that may be cut.
-    pub(in crate::regression) fn before_last_line(
-        &self,
-        rows: &NewRows,
-    ) -> Result<Option<BeforeLastLine>> {
-        let index = rows.current_index().filter(|_| rows.may_be_cut);
-        let Some((index, file)) =
-            index.and_then(|index| Some((index, self.meta.tables.get(index)?)))
-        else {
-            return Ok(None);
-        };
-        let checkpoint = bytes_of(&self.sampler.checkpoint())?;
-        Ok(Some(BeforeLastLine { index, file: file.clone(), checkpoint }))
+    pub(in crate::regression) fn before_last_line(&self, rows: &NewRows) -> Option<BeforeLastLine> {
+        let index = rows.current_index().filter(|_| rows.may_be_cut)?;
+        let file = self.meta.tables.get(index)?.clone();
+        Some(BeforeLastLine { index, file, checkpoint: self.sampler.checkpoint().bytes() })
     }
 }

@@ -13,6 +13,7 @@ use super::estimate::Estimate;
 use super::options::{Context, counted};
 use super::state::TakenTable;
 use super::{Fit, FitError, Options};
+use crate::disk::{Readers, check_not_read_only, save_in_turn};
 use crate::error::setting::setting_to;
 use crate::{Error, Result};
 
@@ -35,18 +36,28 @@ impl Fit {
     /// As [`load`](Self::load), or if the state's folder cannot be written.
     pub fn open(path: impl AsRef<Path>, options: Options) -> Result<Self> {
         let (path, context) = (path.as_ref(), Context::new(options)?);
+        context.heed_permissions(path);
         let mut store = StateFile::hold(path, &context)?;
         let estimate = Estimate::restore(store.load()?, path.display(), &context)?;
         Ok(Self { is_saved: true, ..Self::new(estimate, Some(store), &context) })
     }
 
-    /// Writes the state to `path`. A failure or a kill leaves an earlier file whole.
+    /// Writes the state to `path`. A failure or a kill leaves an earlier file whole. A new file that
+    /// holds rows is no more readable than the files that they came from.
     ///
     /// # Errors
-    /// [`Error::File`](crate::Error::File) if the system refuses.
+    /// [`Error::File`](crate::Error::File) if the file is read-only, or the system refuses.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result<()> {
-        self.disclose_rows(path.as_ref());
-        self.estimate.checkpoint()?.save(path)
+        let path = path.as_ref();
+        if self.store.as_ref().is_some_and(|store| store.is_at(path)) {
+            self.is_saved = false;
+            return self.save_changes();
+        }
+        self.disclose_rows(path);
+        let bytes = self.to_bytes()?;
+        check_not_read_only(path)
+            .and_then(|()| save_in_turn(path, &bytes, self.readers(), &|| Ok(())))
+            .map_err(Error::on_file(path))
     }
 
     /// Merges saved states, with one in memory at a time beside the result. With a `checkpoint`,
@@ -69,7 +80,7 @@ impl Fit {
             context.progress("merging", rows, None);
             let next = StateFile::estimate(path.as_ref(), &context)?;
             merged = Some(match merged {
-                Some(merged) => merged.merged(next.settled(&context)?, &[])?,
+                Some(merged) => merged.merged(next.settled(&context)?, &[], &context)?,
                 None => next,
             });
         }
@@ -101,9 +112,17 @@ impl Fit {
         if self.estimate.meta.part_of.is_none() {
             self.disclose_rows(&path);
         }
-        self.store.iter_mut().try_for_each(|store| store.save(|| self.estimate.checkpoint()))?;
+        let (readers, checkpoint) = (self.readers(), || self.estimate.checkpoint());
+        self.store.iter_mut().try_for_each(|store| store.save(readers, checkpoint))?;
         self.is_saved = true;
         Ok(())
+    }
+
+    /// Who may read a new state.
+    fn readers(&self) -> Readers {
+        let Estimate { meta, sampler, .. } = &self.estimate;
+        let holds_rows = meta.has_disclosed_rows || sampler.kept_units() > Some(0);
+        if holds_rows { self.context.readers() } else { Readers::Anyone }
     }
 
     fn disclose_rows(&mut self, path: &Path) {
@@ -127,6 +146,13 @@ impl Fit {
             path.display(),
             setting_to("keep_rows", &["0"])
         ));
+    }
+}
+
+impl Context {
+    /// Keeps new states from those who may not read the file at `path`.
+    pub(super) fn heed_permissions(&self, path: &Path) {
+        path.metadata().iter().for_each(|file| self.limit_readers(Readers::of(file)));
     }
 }
 

@@ -18,6 +18,7 @@ impl Regression {
         context: &Context,
     ) -> Result<(Option<Estimate>, Option<StateFile>)> {
         let Some(path) = &self.checkpoint else { return Ok((None, None)) };
+        context.heed_permissions(path);
         let mut store = StateFile::hold(path, context)?;
         let saved = store.load_if_saved()?.map(|saved| self.resumed(saved, path, context));
         Ok((saved.transpose()?, Some(store)))

@@ -1,10 +1,11 @@
 //! The file that a fit saves itself to, which it holds against other processes.
 
-use std::fs::{self, File, TryLockError};
-use std::io;
+use std::fs::{self, File};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
+use crate::disk::{LockFile, Readers, check_not_read_only, save_in_turn};
 use crate::regression::FitError;
 use crate::regression::estimate::Estimate;
 use crate::regression::options::Context;
@@ -15,20 +16,50 @@ use crate::{Checkpoint, Error, Result};
 pub(crate) struct StateFile {
     pub(crate) path: PathBuf,
     next_save: Instant,
-    _lock: Lock,
+    /// The file as this process last left or found it; `None` if there was none.
+    known: Option<Ending>,
+    /// It is on a file beside the state, which is itself replaced at each save.
+    _lock: Option<LockFile>,
+}
+
+/// A checkpoint's length and last bytes, which are its checksum.
+#[derive(Debug, Clone, PartialEq, Eq)]
+struct Ending(u64, Vec<u8>);
+
+impl Ending {
+    fn of(mut contents: impl Read + Seek) -> io::Result<Self> {
+        let (length, mut last) = (contents.seek(SeekFrom::End(0))?, Vec::new());
+        contents.seek(SeekFrom::Start(length.saturating_sub(4)))?;
+        contents.read_to_end(&mut last).map(|_| Self(length, last))
+    }
+
+    fn at(path: &Path) -> io::Result<Option<Self>> {
+        match File::open(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
+            file => Self::of(file?).map(Some),
+        }
+    }
 }
 
 impl StateFile {
     /// Waits until no other process holds the state at `path`, which need not exist.
     pub(crate) fn hold(path: &Path, context: &Context) -> Result<Self> {
-        let wait = || {
-            context.notice(format!("waiting for another process to finish with {}", path.display()))
-        };
-        let lock = Lock::take(path, wait).map_err(Error::on_file(path))?;
-        Ok(Self { path: path.to_owned(), next_save: Instant::now(), _lock: lock })
+        let (name, on_file) = (path.display(), Error::on_file(path));
+        let wait = || context.notice(format!("waiting for another process to finish with {name}"));
+        let state = fs::canonicalize(path).or_else(|_| std::path::absolute(path));
+        let lock = LockFile::take(state.map_err(&on_file)?.with_added_extension("in-use"), wait);
+        let lock = lock.map_err(&on_file)?.inspect_err(|cause| {
+            context.notice(format!(
+                "{name} cannot be locked ({cause}), so other runs on it will not wait for this \
+                 one; of two at once, the later to save stops with an error"
+            ));
+        });
+        let known = Ending::at(path).map_err(&on_file)?;
+        Ok(Self { path: path.to_owned(), next_save: Instant::now(), known, _lock: lock.ok() })
     }
 
     pub(crate) fn estimate(path: &Path, context: &Context) -> Result<Estimate> {
+        context.heed_permissions(path);
         Estimate::restore(Self::read(path)?, path.display(), context)
     }
 
@@ -48,16 +79,44 @@ impl StateFile {
     }
 
     pub(crate) fn load_if_saved(&mut self) -> Result<Option<Checkpoint>> {
-        let exists = self.path.try_exists().map_err(Error::on_file(&self.path))?;
-        exists.then(|| self.load()).transpose()
+        self.known.is_some().then(|| self.load()).transpose()
     }
 
     pub(crate) fn is_due(&self) -> bool {
         Instant::now() >= self.next_save
     }
 
-    pub(crate) fn save(&mut self, checkpoint: impl FnOnce() -> Result<Checkpoint>) -> Result<()> {
-        self.timed(|path| checkpoint()?.save(path))
+    pub(crate) fn is_at(&self, path: &Path) -> bool {
+        fs::canonicalize(path).is_ok_and(|path| fs::canonicalize(&self.path).ok() == Some(path))
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        check_not_read_only(&self.path).map_err(Error::on_file(&self.path))
+    }
+
+    /// A state that is new is for `readers` at most. One that another process has saved meanwhile is
+    /// left alone, since its update would be lost.
+    pub(crate) fn save(
+        &mut self,
+        readers: Readers,
+        checkpoint: impl FnOnce() -> Result<Checkpoint>,
+    ) -> Result<()> {
+        let known = self.known.clone();
+        self.known = Some(self.timed(|path| {
+            let check = || match Ending::at(path)? {
+                found if found.is_none() || found == known => Ok(()),
+                _ => Err(io::Error::other(
+                    "another process has saved this state meanwhile, so this run's work is not in \
+                     it; run it again",
+                )),
+            };
+            let bytes = checkpoint()?.bytes();
+            check_not_read_only(path)
+                .and_then(|()| save_in_turn(path, &bytes, readers, &check))
+                .and_then(|()| Ending::of(io::Cursor::new(bytes)))
+                .map_err(Error::on_file(path))
+        })?);
+        Ok(())
     }
 
     fn timed<T>(&mut self, task: impl FnOnce(&Path) -> T) -> T {
@@ -66,51 +125,4 @@ impl StateFile {
         self.next_save = Instant::now() + SAVE_INTERVAL.max(WORK_PER_SAVE * began.elapsed());
         result
     }
-}
-
-/// The system's lock on a file beside the state, which is itself replaced at each save. The system
-/// releases it when the process ends, however that happens.
-#[derive(Debug)]
-struct Lock {
-    path: PathBuf,
-    _file: File,
-}
-
-impl Lock {
-    fn take(state: &Path, on_wait: impl FnOnce()) -> io::Result<Self> {
-        let state = fs::canonicalize(state).or_else(|_| std::path::absolute(state))?;
-        let (path, mut on_wait) = (state.with_added_extension("in-use"), Some(on_wait));
-        loop {
-            let file = File::options().append(true).create(true).open(&path)?;
-            // Where locks do not work at all, there is nothing to be done.
-            if let Err(TryLockError::WouldBlock) = file.try_lock() {
-                on_wait.take().into_iter().for_each(|tell| tell());
-                file.lock()?;
-            }
-            // The last holder removes the file, and a lock on a removed file keeps nobody out.
-            if is_at(&file, &path)? {
-                return Ok(Self { path, _file: file });
-            }
-        }
-    }
-}
-
-impl Drop for Lock {
-    fn drop(&mut self) {
-        if cfg!(unix) {
-            let _ = fs::remove_file(&self.path);
-        }
-    }
-}
-
-#[cfg(unix)]
-fn is_at(file: &File, path: &Path) -> io::Result<bool> {
-    use std::os::unix::fs::MetadataExt;
-    let held = file.metadata()?.ino();
-    Ok(fs::metadata(path).is_ok_and(|found| found.ino() == held))
-}
-
-#[cfg(not(unix))]
-fn is_at(_: &File, _: &Path) -> io::Result<bool> {
-    Ok(true)
 }

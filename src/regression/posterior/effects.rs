@@ -3,11 +3,15 @@
 use std::collections::VecDeque;
 use std::fmt;
 use std::io::Write;
+use std::path::Path;
+
+use ndarray::Array2;
 
 use super::csv_output::CsvOutput;
 use super::{Posterior, check_level};
 use crate::formula::Batch;
 use crate::models::groups::MixedModel;
+use crate::regression::covariance_map::CovarianceMap;
 use crate::regression::model::Model;
 use crate::regression::options::Context;
 use crate::regression::sources::Replay;
@@ -36,6 +40,8 @@ pub struct GroupEffect {
 pub struct Effects<'a> {
     model: &'a MixedModel,
     draws: &'a Draws,
+    /// From the effects that are fitted to those of the formula.
+    map: Array2<f64>,
     level: f64,
     batches: Option<Replay>,
     ready: VecDeque<GroupEffect>,
@@ -72,7 +78,9 @@ impl Posterior {
         );
         Ok(Effects {
             model,
-            draws: &self.draws,
+            draws: &self.fitted_draws,
+            map: CovarianceMap::to_formula(&self.meta.design, &self.model)
+                .map_or_else(|| Array2::eye(self.model.effects()), |map| map.matrix),
             level,
             batches: Some(batches),
             ready: VecDeque::new(),
@@ -95,11 +103,19 @@ impl Effects<'_> {
         output.finish()
     }
 
+    /// [`write_csv`](Self::write_csv) to a file. A failure leaves an earlier file whole.
+    ///
+    /// # Errors
+    /// If a table cannot be read, or the file cannot be written.
+    pub fn save_csv(self, path: impl AsRef<Path>) -> Result<()> {
+        crate::disk::save_output(path.as_ref(), |file| self.write_csv(file))
+    }
+
     fn add(&mut self, batch: &Batch) -> Result<()> {
         let terms = self.model.effect_names();
-        for (group, effects) in
-            batch.groups.iter().zip(self.model.effects(self.draws, &batch.rows, self.level)?)
-        {
+        let all =
+            self.model.mapped_effects(self.draws, &batch.rows, self.level, self.map.view())?;
+        for (group, effects) in batch.groups.iter().zip(all) {
             self.ready.extend(terms.iter().zip(effects).map(|(term, effect)| GroupEffect {
                 group: group.clone(),
                 term: term.clone(),

@@ -18,10 +18,11 @@ pub use predictions::Predictions;
 
 use self::warnings::{WarningLine, all_warnings};
 use super::Fit;
+use super::covariance_map::CovarianceMap;
 use super::estimate::Estimate;
 use super::model::Model;
 use super::options::Context;
-use super::priors::{prior, shaped_by_default};
+use super::priors::FitPrior;
 use super::starting_draws::annotated;
 use super::state::Metadata;
 use crate::diagnostics::Summary;
@@ -36,6 +37,8 @@ pub struct Posterior {
     model: Model,
     context: Context,
     draws: Draws,
+    /// The same for the design's batches, whose slopes by group are centred.
+    fitted_draws: Draws,
     summary: OnceLock<Summary>,
     batches: u64,
     kept_units: Option<usize>,
@@ -54,11 +57,22 @@ impl Posterior {
         let estimate = fit.estimate.completed(&fit.context)?;
         let Estimate { meta, model, sampler } = &*estimate;
         fit.context.progress("drawing from the posterior", 0, None);
-        let draws = sampler.draws()?;
+        if estimate.keeps_rows() {
+            meta.check_weights(model, fit.rows())?;
+        }
+        let fitted_draws = sampler.draws()?;
+        let draws = match CovarianceMap::to_formula(&meta.design, model) {
+            Some(map) => fitted_draws.mapped(|theta| _ = map.apply(theta)),
+            None => fitted_draws.clone(),
+        };
         let values = draws.values();
         let means: Vec<f64> = values.mean_axis(ndarray::Axis(0)).unwrap_or_default().to_vec();
         let sds = values.std_axis(ndarray::Axis(0), 0.0).to_vec();
-        let shaped = shaped_by_default(meta, model, &means, &sds);
+        let prior = match meta.settings.started_from_draws {
+            true => FitPrior::default(),
+            false => FitPrior::new(meta, model)?,
+        };
+        let shaped = prior.shaped(meta, model, [fitted_draws.values(), values]);
         let (warnings, warning_lines) =
             all_warnings(meta, shaped, draws.warnings(), fit.further_passes > 0);
         let (mut meta, mut dispersion) = (meta.clone(), meta.dispersion);
@@ -67,12 +81,10 @@ impl Posterior {
             sampler.for_each_kept(&mut |record, weight| dispersion.add(&means, record, weight));
         }
         Ok(Self {
-            priors: match meta.settings.started_from_draws {
-                true => Vec::new(),
-                false => prior(&meta.settings, &meta.weak_sds, model)?.1,
-            },
+            priors: prior.words,
             overdispersion: dispersion.note(model.coefficients()),
             draws: annotated(draws.with_warnings(warnings), &meta.design)?,
+            fitted_draws,
             summary: OnceLock::new(),
             batches: fit.estimate.sampler.batches(),
             kept_units: sampler.kept_units(),

@@ -1,6 +1,6 @@
 //! Predictions for the rows of a table, in order.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::fmt;
 use std::io::Write;
 
@@ -24,8 +24,13 @@ pub struct Predictions<'a> {
     level: f64,
     table_name: String,
     rows: Option<PredictionRows<'static>>,
+    /// A folder's files after the one that is being read.
+    later: VecDeque<Input>,
     done: u64,
     incomplete: u64,
+    /// The rows of groups that the fit has not seen, and whether one was said to look like a seen one.
+    unseen: u64,
+    has_named_lookalike: bool,
     /// Whether the fitted tables can be read again, once a known group has called for them.
     can_replay: Option<bool>,
 }
@@ -35,29 +40,30 @@ impl Posterior {
     /// `level`. A row with a missing value keeps its place, with NaN.
     ///
     /// A row of a group that the fit has seen gets that group's effect, for which the fitted tables
-    /// are read again. Any other row is predicted as of a new group.
+    /// are read again. Any other row is predicted as of a new group, and a notice counts such rows.
     ///
     /// # Errors
     /// If the level is not between 0 and 1, or the table cannot be opened or lacks a predictor.
     pub fn predict(&self, table: impl Into<Input>, level: f64) -> Result<Predictions<'_>> {
         check_level(level)?;
-        let (input, design) = (table.into(), &self.meta.design);
-        let reading = self.context.options.reading.or(&self.meta.settings.reading);
-        let table = input.open(&reading.options, &design.specification().formula, &self.context)?;
-        let step =
-            self.draws.len().div_ceil(self.context.options.draws.unwrap_or(DEFAULT_DRAWS).max(1));
+        let (input, draws) = (table.into(), &self.fitted_draws);
+        let step = draws.len().div_ceil(self.context.options.draws.unwrap_or(DEFAULT_DRAWS).max(1));
         let values =
-            self.draws.values().slice_axis(Axis(0), Slice::new(0, None, step as isize)).to_owned();
-        Ok(Predictions {
+            draws.values().slice_axis(Axis(0), Slice::new(0, None, step as isize)).to_owned();
+        let mut predictions = Predictions {
             posterior: self,
-            draws: Draws::new(self.draws.names(), values)?,
+            draws: Draws::new(draws.names(), values)?,
             level,
             table_name: input.name().to_owned(),
-            rows: Some(design.select_new(table)?),
+            rows: None,
+            later: input.files()?.into(),
             done: 0,
             incomplete: 0,
+            unseen: 0,
+            has_named_lookalike: false,
             can_replay: None,
-        })
+        };
+        predictions.open_next().map(|_| predictions)
     }
 }
 
@@ -82,6 +88,67 @@ impl Predictions<'_> {
         output.finish()
     }
 
+    /// Whether there was another file.
+    fn open_next(&mut self) -> Result<bool> {
+        let (Posterior { meta, context, .. }, Some(input)) =
+            (self.posterior, self.later.pop_front())
+        else {
+            return Ok(false);
+        };
+        let reading = context.options.reading.or(&meta.settings.reading);
+        let table = input.open(&reading.options, &meta.design.specification().formula, context)?;
+        if self.rows.insert(meta.design.select_new(table)?).lacks_groups() {
+            context.notice(format!(
+                "{}: it has no column {}, so every row is predicted as of a new group",
+                input.name(),
+                meta.design.group_columns().join(" or no column ")
+            ));
+        }
+        Ok(true)
+    }
+
+    fn next_batch(&mut self, size: usize) -> Result<Option<PredictionBatch>> {
+        let Posterior { meta, context, .. } = self.posterior;
+        while let Some(rows) = &mut self.rows {
+            if let Some(batch) = rows.next(size)? {
+                return Ok(Some(batch));
+            } else if self.open_next()? {
+                continue;
+            }
+            let name = &self.table_name;
+            if self.incomplete > 0 {
+                let rows = counted(self.incomplete, "row");
+                context.notice(format!("{name}: no prediction for {rows} with a missing value"));
+            }
+            if self.unseen > 0 {
+                context.notice(format!(
+                    "{name}: {} of {} had no {} that the fit has seen, and got a new group's prediction",
+                    counted(self.unseen, "row"),
+                    self.done,
+                    meta.design.group_columns().join(":")
+                ));
+            }
+            break;
+        }
+        Ok(None)
+    }
+
+    /// Names a label among the `unseen` that is a seen one in another spelling, once.
+    fn name_lookalike(&mut self, unseen: &[String]) {
+        let Posterior { meta, context, .. } = self.posterior;
+        let is_due = !self.has_named_lookalike && !unseen.is_empty();
+        if let Some(([seen, label], _)) =
+            is_due.then(|| meta.groups.lookalikes(Some(unseen))).flatten()
+        {
+            self.has_named_lookalike = true;
+            context.notice(format!(
+                "{}: {label:?} is taken for a new group, though the fit has seen {seen:?}; if they \
+                 are one, write the labels as the fit has them",
+                self.table_name
+            ));
+        }
+    }
+
     fn next_block(&mut self) -> Result<Option<Array2<f64>>> {
         let Posterior { context, model, .. } = self.posterior;
         let size = match model.mixed {
@@ -89,16 +156,7 @@ impl Predictions<'_> {
             None => context.options.batch_rows(),
         };
         context.progress("predicting", self.done, None);
-        let Some(batch) = self.rows.as_mut().map_or(Ok(None), |rows| rows.next(size))? else {
-            if self.rows.is_some() && self.incomplete > 0 {
-                let rows = counted(self.incomplete, "row");
-                context.notice(format!(
-                    "{}: no prediction for {rows} with a missing value",
-                    self.table_name
-                ));
-            }
-            return Ok(None);
-        };
+        let Some(batch) = self.next_batch(size)? else { return Ok(None) };
         batch.notices.iter().for_each(|notice| context.notice(notice));
         let mut block = Array2::from_elem((batch.rows.len(), self.names().len()), f64::NAN);
         let mut is_due = batch.is_complete.clone();
@@ -139,12 +197,17 @@ impl Predictions<'_> {
     ) -> Result<()> {
         let Posterior { meta, model, context, .. } = self.posterior;
         let mut wanted: HashMap<&str, Vec<usize>> = HashMap::new();
+        let Some(groups) = &batch.groups else { return Ok(()) };
+        let are_seen =
+            Vec::from_iter(groups.labels.iter().map(|label| meta.groups.contains(label)));
         for row in (0..is_due.len()).filter(|&row| is_due[row]) {
-            let label = batch.groups.as_ref().and_then(|groups| groups.get(row));
-            if let Some(label) = label.filter(|label| meta.groups.contains(label)) {
-                wanted.entry(label).or_default().push(row);
+            match groups.get(row).filter(|_| are_seen[groups.codes[row] as usize]) {
+                Some(label) => wanted.entry(label).or_default().push(row),
+                None => self.unseen += 1,
             }
         }
+        let unseen = groups.labels.iter().zip(are_seen).filter(|(_, is_seen)| !is_seen);
+        self.name_lookalike(&Vec::from_iter(unseen.map(|(label, _)| label.clone())));
         if wanted.is_empty() || !self.can_replay()? {
             return Ok(());
         }

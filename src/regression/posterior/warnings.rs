@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::Value;
 
 use crate::Warning;
-use crate::error::name_list;
+use crate::error::read::excerpt;
 use crate::error::setting::{Setting, Spelling, spelling, spelling_or};
 use crate::regression::options::one_line;
 use crate::regression::state::Metadata;
@@ -16,7 +16,7 @@ pub(super) struct WarningLine {
     pub(super) message: String,
 }
 
-/// `shaped` are the coefficients that the default prior bears on.
+/// `shaped` are the parameters that owe much to the prior.
 pub(super) fn all_warnings(
     meta: &Metadata,
     mut shaped: Vec<String>,
@@ -67,23 +67,59 @@ fn line(warning: &Warning, is_refined: bool, spelling: Spelling) -> WarningLine 
     WarningLine { kind, message }
 }
 
-/// The kind and the text of each warning about the prior or the design.
+/// The kind and the text of each warning about the prior, the design or the tables.
 fn doubts(meta: &Metadata, shaped: &[String], spelling: Spelling) -> Vec<(&'static str, String)> {
+    let mut doubts = Vec::from_iter((!shaped.is_empty()).then(|| of_prior(meta, shaped, spelling)));
+    doubts.extend(meta.design.doubts(spelling).into_iter().map(|doubt| ("GuessedOrder", doubt)));
+    let changes = meta.comparison.warnings(&meta.design, spelling);
+    doubts.extend(changes.into_iter().map(|change| ("ChangedColumn", change)));
+    if let Some((([first, second], count), group)) =
+        meta.groups.lookalikes(None).zip(meta.design.group())
+    {
+        let more = if count > 1 {
+            format!(", and so are {} more pairs", count - 1)
+        } else {
+            String::new()
+        };
+        let text = format!(
+            "{:?} and {:?} are the same number but two groups of {}{more}; if they are one group, \
+             write its label alike in every file, and fit anew",
+            excerpt(first),
+            excerpt(second),
+            group.name
+        );
+        doubts.push(("LookalikeGroups", text));
+    }
+    doubts
+}
+
+fn of_prior(meta: &Metadata, shaped: &[String], spelling: Spelling) -> (&'static str, String) {
     let [prior_sd, first_batch] =
         ["prior_sd", "first_batch"].map(|name| spelling(&Setting::new(name, &[])));
+    let names = shaped.join(", ");
+    let scarce = "the data say too little, so join rare categories, simplify the model or add data";
+    if let Some(sd) = meta.settings.prior_sd.filter(|sd| sd.is_finite()) {
+        let text = format!(
+            "the prior of {prior_sd} {sd}, which is on the terms in their own units and about their own \
+             zeros, shapes the posterior of {names}; unless that is meant, fit anew without {prior_sd}, \
+             and if a warning stays, {scarce}"
+        );
+        return ("GivenPrior", text);
+    }
     let (scaled_to, remedy) = match meta.settings.keeps_rows() {
+        _ if meta.settings.prior_sd.is_some() => ("the family", scarce.to_owned()),
+        _ if !meta.design.is_centred() => (
+            "uncentred terms, as in the release that began this state",
+            format!("fit the files anew, and if a warning stays, {scarce}"),
+        ),
         true => (
             "the columns",
-            format!(
-                "the data say little about them, so choose a prior with {prior_sd}, or join rare categories"
-            ),
+            format!("{scarce}; or, if the effects are that large, set a wide {prior_sd}"),
         ),
         false => ("the first batch", format!("set {prior_sd}, or use a larger {first_batch}")),
     };
-    let of_prior = (!shaped.is_empty()).then(|| {
-        let names = name_list(shaped);
-        ("DefaultPrior", format!("the default prior, which is scaled to {scaled_to}, shapes the posterior of {names}; {remedy}"))
-    });
-    let of_design = meta.design.doubts(spelling).into_iter().map(|doubt| ("GuessedOrder", doubt));
-    of_prior.into_iter().chain(of_design).collect()
+    let text = format!(
+        "the default prior, which is scaled to {scaled_to}, shapes the posterior of {names}; {remedy}"
+    );
+    ("DefaultPrior", text)
 }

@@ -6,7 +6,7 @@ use twox_hash::XxHash3_64;
 
 use super::Job;
 use crate::models::RegressionBatch;
-use crate::regression::estimate::{Estimate, bytes_of};
+use crate::regression::estimate::Estimate;
 use crate::regression::files::StateFile;
 use crate::regression::sources::{NewRows, Opener, Purpose, Replay};
 use crate::regression::state::{Metadata, TakenTable};
@@ -45,7 +45,7 @@ impl Job<'_> {
             if local.is_empty() || other.is_empty() {
                 return Ok([local, other].concat());
             }
-            self.restore(&local)?.merged(self.restore(&other)?, &shared)?.to_bytes()
+            self.restore(&local)?.merged(self.restore(&other)?, &shared, &self.context)?.to_bytes()
         })?;
         let mut fit = Fit::new(self.restore(&merged)?, store, &self.context);
         (fit.estimate.meta.part_of, fit.estimate.meta.has_disclosed_rows) =
@@ -91,9 +91,10 @@ impl Job<'_> {
             return self.read_on(saved, store);
         }
         if !self.leads() {
-            let Metadata { settings, design, weak_sds, tables, .. } = earlier.meta;
+            let Metadata { settings, design, prior_scales, weak_sds, tables, .. } = earlier.meta;
             earlier.meta = Metadata::new(settings, design);
             (earlier.meta.tables, earlier.meta.weak_sds) = (tables, weak_sds);
+            earlier.meta.prior_scales = prior_scales;
             let no_rows = RegressionBatch::from_columns(
                 Vec::new(),
                 earlier.meta.design.predictors().len(),
@@ -132,13 +133,7 @@ impl Job<'_> {
         part: Estimate,
         store: Option<StateFile>,
     ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
-        let rows = NewRows::new(
-            &self.inputs,
-            &part.meta.settings,
-            &part.meta.tables,
-            Purpose::fit(),
-            &self.context,
-        );
+        let rows = NewRows::after(&part.meta, &self.inputs, Purpose::fit(), &self.context);
         let frames = Frames::new(rows, &part.meta.design, &self.context);
         self.take(part, frames, store)
     }
@@ -197,14 +192,14 @@ impl Job<'_> {
                 &self.context,
             );
             local.run(batches.map(|batch| batch.map(|batch| batch.rows)), &mut ())?;
-            bytes_of(&local.checkpoint())
+            Ok(local.checkpoint().bytes())
         });
         let resume =
             |bytes: &[u8]| sampler::resume(meta, model, Checkpoint::read(bytes)?, &self.context);
         let merged = resume(&self.cluster.reduce(local, |local, other| {
             let mut local = resume(&local)?;
             local.merge(&resume(&other)?)?;
-            bytes_of(&local.checkpoint())
+            Ok(local.checkpoint().bytes())
         })?)?;
         if merged.rows() != sampler.rows() {
             let difference = format!("{} rows for {}", merged.rows().unwrap_or(0), estimate.rows());

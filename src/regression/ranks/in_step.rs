@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use super::Job;
 use crate::cluster::Distributed;
+use crate::disk::Readers;
 use crate::formula::{Batch, SeenGroups};
 use crate::models::RegressionBatch;
-use crate::regression::estimate::{Estimate, bytes_of};
+use crate::regression::estimate::Estimate;
 use crate::regression::files::StateFile;
 use crate::regression::merging::united_tables;
 use crate::regression::model::{Model, SharedLikelihood};
-use crate::regression::priors::prior;
+use crate::regression::priors::FitPrior;
 use crate::regression::sampler::builder;
 use crate::regression::sources::{NewRows, Purpose, Replay};
 use crate::regression::state::{Metadata, TakenTable};
@@ -64,7 +65,7 @@ impl<'a> Job<'a> {
         if !self.leads() && !shared.is_empty() {
             reader.meta.groups = SeenGroups::default();
         }
-        let (prior, _) = prior(&reader.meta.settings, &reader.meta.weak_sds, &reader.model)?;
+        let prior = FitPrior::new(&reader.meta, &reader.model)?;
         let model = Distributed::new(reader.model.likelihood(), self.cluster);
         // Ranks must stop together, so only their reading heeds a cancellation.
         let builder =
@@ -110,7 +111,7 @@ impl<'a> Job<'a> {
             refinement = Some(sampler.refine(&prior, pass)?);
             checkpoint = self.save(&sampler, &meta, &shared, &mut store)?;
         }
-        let mut fit = Fit::new(self.restore(&bytes_of(&checkpoint)?)?, store, &self.context);
+        let mut fit = Fit::new(self.restore(&checkpoint.bytes())?, store, &self.context);
         fit.is_saved = true;
         refinement.iter().for_each(|report| fit.record_refinement(report));
         Ok(fit)
@@ -120,8 +121,7 @@ impl<'a> Job<'a> {
         &self,
         Estimate { mut meta, model, sampler }: Estimate,
     ) -> (LocalStream, Option<Checkpoint>) {
-        let rows =
-            NewRows::new(&self.inputs, &meta.settings, &meta.tables, Purpose::fit(), &self.context);
+        let rows = NewRows::after(&meta, &self.inputs, Purpose::fit(), &self.context);
         let frames = Frames::new(rows, &meta.design, &self.context);
         meta.before_last_line = None;
         (LocalStream { meta, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
@@ -137,10 +137,10 @@ impl<'a> Job<'a> {
             let frame = frames
                 .next(&mut meta.design, self.context.options.first_batch_rows())?
                 .ok_or(FitError::NoRows)?;
-            meta.design.start(&frame)?;
+            meta.start_design(&frame)?;
             if meta.settings.started_from_draws {
                 let estimate = self.regression.start_from_draws(meta, &self.context)?;
-                (meta, imported) = (estimate.meta, bytes_of(&estimate.sampler.checkpoint())?);
+                (meta, imported) = (estimate.meta, estimate.sampler.checkpoint().bytes());
             }
             let model = Model::new(&meta.settings.family, &meta.design)?;
             meta.start(&model, first.insert(model.batch(&meta.design, frame)?))?;
@@ -184,13 +184,19 @@ impl<'a> Job<'a> {
     ) -> Result<Checkpoint> {
         let mut whole = meta.clone();
         (whole.tables, whole.groups) = (shared.to_vec(), SeenGroups::default());
-        for (tables, groups) in self.gather(Ok((meta.tables.clone(), meta.groups.clone())))? {
+        whole.comparison = Default::default();
+        let local = (meta.tables.clone(), meta.groups.clone(), meta.comparison.clone());
+        for (tables, groups, comparison) in self.gather(Ok(local))? {
+            let first =
+                tables.get(shared.len()).map_or("another rank's files", |table| &table.name);
+            let are_expected = self.context.options.expect_changes;
+            whole.comparison.merge(comparison, first, &meta.design, are_expected);
             whole.tables = united_tables(whole.tables, &tables, shared)?;
             whole.groups.union(&groups, &meta.design)?;
         }
         let checkpoint = whole.attach_to(sampler.checkpoint())?;
-        self.cluster
-            .agree(store.iter_mut().try_for_each(|store| store.save(|| Ok(checkpoint.clone()))))?;
+        let save = |store: &mut StateFile| store.save(Readers::Anyone, || Ok(checkpoint.clone()));
+        self.cluster.agree(store.iter_mut().try_for_each(save))?;
         Ok(checkpoint)
     }
 }

@@ -9,10 +9,10 @@ mod in_step;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::estimate::{Estimate, bytes_of};
+use super::estimate::Estimate;
 use super::files::StateFile;
 use super::options::Context;
-use super::sources::{NewRows, Opener, Purpose, survey};
+use super::sources::{NewRows, Opener, survey};
 use super::state::{Metadata, Settings};
 use super::streaming::check_inputs;
 use super::{Fit, FitError, Input, Options, Regression};
@@ -45,10 +45,10 @@ impl Regression {
         tables: impl IntoIterator<Item = impl Into<Input>>,
         options: Options,
     ) -> Result<Fit> {
-        let inputs =
-            Input::all(tables).into_iter().skip(cluster.rank()).step_by(cluster.size()).collect();
         let settings = self.settings(&options)?;
         let context = Context::new(options.family(self.family.clone()))?;
+        let all = cluster.agree(Input::all(tables, &context))?;
+        let inputs = all.into_iter().skip(cluster.rank()).step_by(cluster.size()).collect();
         Job { cluster, regression: self, settings, inputs, context }.fit()
     }
 }
@@ -67,7 +67,7 @@ impl Job<'_> {
         )?;
         let saved = self.bytes_of_rank(0, || {
             match store.as_mut().map(StateFile::load_if_saved).transpose()?.flatten() {
-                Some(checkpoint) => bytes_of(&checkpoint),
+                Some(checkpoint) => Ok(checkpoint.bytes()),
                 None => Ok(Vec::new()),
             }
         })?;
@@ -123,8 +123,7 @@ impl Job<'_> {
 
     /// The lowest rank with any rows settles the columns. Returns that rank too.
     fn agree_on_design(&self) -> Result<(NewRows, Design, usize)> {
-        let mut rows =
-            NewRows::new(&self.inputs, &self.settings, &[], Purpose::fit(), &self.context);
+        let mut rows = NewRows::new(&self.inputs, &self.settings, &self.context);
         for first in 0..self.cluster.size() {
             let found =
                 self.on_rank(first, || rows.first_design(&self.regression.specification()?))?;

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::Result;
@@ -11,11 +12,12 @@ use crate::io::{MemoryTable, Table, TableRequest, TableSource};
 use crate::regression::options::Context;
 use crate::regression::state::{Origin, TakenTable};
 
-/// One table: a path, a [reader](Self::reader), a [`MemoryTable`], or [any source](Self::new).
+/// One table: the path of a file or a folder, a [reader](Self::reader), a [`MemoryTable`], or [any source](Self::new).
 #[derive(Clone)]
 pub struct Input {
     pub(in crate::regression) source: Arc<dyn TableSource>,
     pub(in crate::regression) origin: Origin,
+    pub(in crate::regression) path: Option<PathBuf>,
 }
 
 // A source is only ever read, so a panic leaves nothing half changed.
@@ -26,18 +28,12 @@ impl Input {
     /// The table that `source` gives.
     pub fn new(source: impl TableSource + 'static) -> Self {
         let origin = if source.can_be_read_again() { Origin::Program } else { Origin::Stream };
-        Self { source: Arc::new(source), origin }
+        Self { source: Arc::new(source), origin, path: None }
     }
 
     /// False for a reader or a pipe. A path that does not exist counts as a file, and fails when it is opened.
     pub fn can_be_read_again(&self) -> bool {
         self.source.can_be_read_again()
-    }
-
-    pub(in crate::regression) fn all(
-        tables: impl IntoIterator<Item = impl Into<Self>>,
-    ) -> Vec<Self> {
-        tables.into_iter().map(Into::into).collect()
     }
 
     pub(in crate::regression) fn name(&self) -> &str {

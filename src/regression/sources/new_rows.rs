@@ -8,6 +8,7 @@ use super::table_reader::TableReader;
 use crate::Result;
 use crate::formula::{Design, Frame, Specification};
 use crate::io::table::Block;
+use crate::regression::comparison::Comparison;
 use crate::regression::options::{Context, counted};
 use crate::regression::state::{LastLine, Metadata, ReadSettings, Settings, Sketch, TakenTable};
 use crate::regression::{FitError, Input};
@@ -37,6 +38,7 @@ pub(crate) struct NewRows {
     current: Option<TableReader>,
     /// The state's files, as they will stand once the rows handed out have been taken.
     tables: Vec<TakenTable>,
+    comparison: Comparison,
     /// The places in `tables` of the given tables, in order, and how many are committed for good.
     seen: Vec<usize>,
     committed: usize,
@@ -46,26 +48,33 @@ pub(crate) struct NewRows {
 }
 
 impl NewRows {
-    pub(crate) fn new(
-        inputs: &[Input],
-        settings: &Settings,
-        tables: &[TakenTable],
-        purpose: Purpose,
-        context: &Context,
-    ) -> Self {
+    /// For a new fit.
+    pub(crate) fn new(inputs: &[Input], settings: &Settings, context: &Context) -> Self {
         Self {
             context: context.clone(),
-            purpose,
+            purpose: Purpose::fit(),
             reading: context.options.reading.or(&settings.reading),
             keeps_rows: settings.keeps_rows(),
             waiting: inputs.iter().cloned().collect(),
             given: inputs.len(),
             current: None,
-            tables: tables.to_vec(),
+            tables: Vec::new(),
+            comparison: Comparison::default(),
             seen: Vec::new(),
             committed: 0,
             may_be_cut: false,
         }
+    }
+
+    /// The rows that are new to a fit.
+    pub(crate) fn after(
+        meta: &Metadata,
+        inputs: &[Input],
+        purpose: Purpose,
+        context: &Context,
+    ) -> Self {
+        let (tables, comparison) = (meta.tables.clone(), meta.comparison.clone());
+        Self { purpose, tables, comparison, ..Self::new(inputs, &meta.settings, context) }
     }
 
     /// The design of the first table that has rows, which are left to be handed out.
@@ -78,6 +87,8 @@ impl NewRows {
             let mut table = TableReader::new(input, rows, None, self.context.options.batch_rows());
             while let Some(block) = table.next_block(self.context.options.first_batch_rows())? {
                 if !block.is_empty() {
+                    design.remember(table.formats());
+                    design.learn_codes(&block.columns);
                     table.put_back(block);
                     self.current = Some(table);
                     return Ok(Some(design));
@@ -100,6 +111,11 @@ impl NewRows {
             };
             let Some(block) = table.next_block(size)? else {
                 design.remember(table.formats());
+                let are_expected = self.context.options.expect_changes;
+                self.comparison.end_table(design, are_expected);
+                if let Some(index) = table.index.filter(|_| are_expected) {
+                    self.comparison.excuse(&self.tables[index].name);
+                }
                 self.tell_of(&table);
                 continue;
             };
@@ -119,6 +135,7 @@ impl NewRows {
                 None => meta.tables.push(self.tables[index].clone()),
             }
         }
+        meta.comparison.clone_from(&self.comparison);
         self.committed = self.seen.len().saturating_sub(1);
     }
 
@@ -214,6 +231,9 @@ impl NewRows {
         } else {
             file.sketch.extend(&block, design.response_field());
             (file.bookmark, file.last_line) = (block.bookmark.clone(), None);
+            if !block.is_empty() {
+                self.comparison.add(&file.name, &block, design);
+            }
         }
         Ok((!block.is_empty()).then(|| design.frame(block, table.input.name())))
     }

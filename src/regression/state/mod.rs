@@ -14,6 +14,7 @@ pub(super) use released::ReleasedBookmark;
 use serde::{Deserialize, Serialize};
 pub(super) use taken::{LastLine, Origin, Sketch, TakenTable};
 
+use super::comparison::Comparison;
 use super::dispersion::Dispersion;
 use super::family::StoredFamily;
 use super::priors::WeakSds;
@@ -23,7 +24,7 @@ use crate::io::table::{OnMissing, ReadOptions};
 use crate::{Checkpoint, Error, Result};
 
 /// The first release's note has no number, and counts as 1.
-const FORMAT: u32 = 2;
+const FORMAT: u32 = 3;
 
 /// All of a fit but its sampler.
 #[derive(Debug, Clone, Serialize, Deserialize)]
@@ -32,12 +33,18 @@ pub(super) struct Metadata {
     pub(super) settings: Settings,
     pub(super) design: Design,
     pub(super) scales: Scales,
+    /// The `scales` that the prior is made from, if the design is centred.
+    #[serde(default)]
+    pub(super) prior_scales: Scales,
+    /// The prior's sds if it is not.
     pub(super) weak_sds: WeakSds,
-    /// The rows that had been taken when `weak_sds` were last scaled.
+    /// The rows that had been taken when the prior was last scaled.
     pub(super) scaled_at: u64,
     #[serde(rename = "files")]
     pub(super) tables: Vec<TakenTable>,
     pub(super) groups: SeenGroups,
+    #[serde(default)]
+    pub(super) comparison: Comparison,
     pub(super) history: History,
     /// Summed as the batches go by, where no rows are kept to work it out from.
     pub(super) dispersion: Dispersion,
@@ -114,10 +121,12 @@ impl Metadata {
             settings,
             design,
             scales: Scales::default(),
+            prior_scales: Scales::default(),
             weak_sds: WeakSds::default(),
             scaled_at: 0,
             tables: Vec::new(),
             groups: SeenGroups::default(),
+            comparison: Comparison::default(),
             history: History::default(),
             dispersion: Dispersion::default(),
             before_last_line: None,
@@ -136,8 +145,14 @@ impl Metadata {
         let header: Header = serde_json::from_str(checkpoint.note()).map_err(|_| foreign())?;
         match header.format {
             None => released::meta(checkpoint).ok_or_else(foreign),
-            Some(FORMAT) => serde_json::from_str(checkpoint.note())
-                .map_err(|error| format!("the checkpoint's note is corrupt: {error}")),
+            Some(found @ 2..=FORMAT) => {
+                let corrupt = |error| format!("the checkpoint's note is corrupt: {error}");
+                let mut meta: Self = serde_json::from_str(checkpoint.note()).map_err(corrupt)?;
+                if found == 2 {
+                    meta.comparison = Comparison::of_scales(&meta.design, &meta.scales);
+                }
+                Ok(Self { format: FORMAT, ..meta })
+            }
             Some(found) => Err(format!(
                 "the checkpoint's note has format {found}, and this release reads up to {FORMAT}; upgrade spprb"
             )),

@@ -213,7 +213,7 @@ fn text_predictors_become_indicators() {
         format!("y,id\n{}", (0..30).map(|row| format!("1,case{row}\n")).collect::<String>());
     for (text, reason) in [
         (&*identifiers, "identifiers"),
-        ("y,x\n1,2024-05-17\n", "dates"),
+        ("y,x\n1,05/06/2024\n", "dates"),
         ("y,x\n1,Red\n0,red\n", "letter case"),
     ] {
         assert_mentions(failure(&CsvTable::new("y"), text), &[reason]);

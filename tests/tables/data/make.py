@@ -1,4 +1,4 @@
-"""Writes the binary tables in this folder. Needs pyarrow, polars and the `zip` program."""
+"""Writes the binary tables in this folder. Needs pyarrow, pandas, polars and the `zip` program."""
 
 import datetime as dt
 import io
@@ -9,6 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import pandas as pd  # type: ignore[import-untyped]
 import polars as pl
 import pyarrow as pa  # type: ignore[import-untyped]
 import pyarrow.parquet as pq  # type: ignore[import-untyped]
@@ -68,6 +69,27 @@ def parquet_files() -> None:
     )
 
 
+def frames() -> None:
+    """Data frames, with what their libraries add to Parquet's own types."""
+    sizes = ["tin", "bronze", "silver", "gold"]
+    minutes = pd.to_timedelta(range(60), unit="min")
+    frame = pd.DataFrame(
+        {
+            "y": [row + (-1) ** (row // 3) / 10 for row in range(60)],
+            "s": minutes.as_unit("s"),
+            "ms": minutes.as_unit("ms"),
+            "when": pd.Timestamp("2024-02-29", tz="Europe/Paris") + minutes,
+            "size": pd.Categorical(["gold", "tin", "bronze"] * 20, sizes, ordered=True),
+            "region": ["EU", "NA"] * 30,
+            "flag": [row % 5 == 0 for row in range(60)],
+        },
+        index=pd.Index([row * row for row in range(60)], name="id"),
+    )
+    frame.to_parquet(HERE / "pandas.parquet", write_statistics=False)
+    column = pl.Series(list(frame["size"]), dtype=pl.Enum(sizes))
+    pl.DataFrame({"size": column}).write_parquet(HERE / "enum.parquet")
+
+
 def zip_files() -> None:
     text = pl.DataFrame(SAMPLE).write_csv().encode()
     archives = {
@@ -98,4 +120,5 @@ def zip_files() -> None:
 
 if __name__ == "__main__":
     parquet_files()
+    frames()
     zip_files()

@@ -2,6 +2,7 @@
 
 mod model_flags;
 mod outputs;
+pub mod paths;
 mod run_flags;
 mod terminal;
 
@@ -9,7 +10,7 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use model_flags::ModelFlags;
-pub use outputs::{OutputFlags, check_apart, check_writable};
+pub use outputs::OutputFlags;
 pub use run_flags::*;
 use spprb::Result;
 use spprb::regression::{Input, Options, Regression};
@@ -89,8 +90,7 @@ impl FitFlags {
     pub fn check_outputs(&self, files: &[PathBuf], regression: &Regression) -> Result<()> {
         let read = || files.iter().chain(&self.start_from);
         if let Some(checkpoint) = &self.checkpoint {
-            check_apart("--checkpoint", checkpoint, read())?;
-            check_writable(checkpoint)?;
+            paths::check_state("--checkpoint", checkpoint, read())?;
         }
         self.outputs.check(read().chain(&self.checkpoint), &inputs(files))?;
         self.outputs.check_model(regression)

@@ -1,13 +1,13 @@
 //! What a command writes, and the checks that it will be able to.
 
-use std::fs::File;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use clap::Args;
 use spprb::io::save_stan_csv;
 use spprb::regression::{Fit, Input, Posterior, Regression};
 use spprb::{Error, Result};
 
+use super::paths::{check_apart, check_standard_output, check_writable};
 use super::{OUTPUT, Terminal, Verdict};
 
 /// The share of the posterior in a group's interval.
@@ -54,12 +54,15 @@ impl OutputFlags {
             ));
         }
         let mut uses: Vec<&PathBuf> = uses.into_iter().collect();
+        check_standard_output(uses.iter().copied())?;
         for (flag, path) in
             [("--out", &self.out), ("--plot", &self.plot), ("--effects", &self.effects)]
         {
             let Some(path) = path else { continue };
             check_apart(flag, path, uses.iter().copied())?;
             check_writable(path)?;
+            // Replacing the file would lose what is printed there.
+            check_standard_output([path].into_iter().filter(|path| !path.is_symlink()))?;
             uses.push(path);
         }
         Ok(())
@@ -100,57 +103,6 @@ impl OutputFlags {
         self.out.iter().try_for_each(|path| save_stan_csv(posterior.draws(), path))?;
         #[cfg(feature = "plot")]
         self.plot.iter().try_for_each(|path| posterior.figure().save(path))?;
-        self.effects.iter().try_for_each(|path| {
-            let effects = posterior.effects(EFFECTS_LEVEL)?;
-            let written =
-                File::create(path).map_err(Error::from).and_then(|file| effects.write_csv(file));
-            written.map_err(|error| Error::external(format!("{}: {error}", path.display())))
-        })
+        self.effects.iter().try_for_each(|path| posterior.effects(EFFECTS_LEVEL)?.save_csv(path))
     }
-}
-
-/// Refuses to write over one of `others`.
-pub fn check_apart<'a>(
-    flag: &str,
-    path: &Path,
-    others: impl IntoIterator<Item = &'a PathBuf>,
-) -> Result<()> {
-    let target = resolved(path);
-    match others.into_iter().any(|other| resolved(other) == target) {
-        true => Err(Error::invalid_argument(
-            flag,
-            path.display(),
-            "a file that the run does not also use",
-        )),
-        false => Ok(()),
-    }
-}
-
-/// Tries the path, and leaves it as it was.
-pub fn check_writable(path: &Path) -> Result<()> {
-    if path.is_dir() || !folder_of(path).is_dir() {
-        return Err(Error::invalid_argument(
-            "the path to write",
-            path.display(),
-            "a file in a folder that exists",
-        ));
-    }
-    let tried = match path.metadata() {
-        Ok(found) if found.is_file() => File::options().append(true).open(path).map(drop),
-        // To open and close a named pipe would end its reader.
-        Ok(_) => Ok(()),
-        // Another process may be about to create this very file.
-        Err(_) => tempfile::tempfile_in(folder_of(path)).map(drop),
-    };
-    tried
-        .map_err(|error| Error::external(format!("{}: cannot be written: {error}", path.display())))
-}
-
-fn folder_of(path: &Path) -> &Path {
-    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
-}
-
-fn resolved(path: &Path) -> PathBuf {
-    let in_folder = || Some(folder_of(path).canonicalize().ok()?.join(path.file_name()?));
-    path.canonicalize().ok().or_else(in_folder).unwrap_or_else(|| path.to_owned())
 }

@@ -42,6 +42,9 @@ pub struct ReadFlags {
     /// Take a file even if it looks like a copy of one already taken
     #[arg(long, help_heading = READING)]
     as_new: bool,
+    /// Do not warn if these files' columns look rescaled, swapped or recoded
+    #[arg(long, help_heading = READING)]
+    expect_changes: bool,
     /// Rows in a batch; on a cluster, from each rank
     #[arg(long, value_name = "N", default_value_t = 5_000, help_heading = READING)]
     batch_size: usize,
@@ -53,6 +56,7 @@ impl ReadFlags {
             .apply(options)
             .drop_missing(self.drop_missing)
             .as_new(self.as_new)
+            .expect_changes(self.expect_changes)
             .batch_size(self.batch_size)
     }
 }

@@ -137,12 +137,7 @@ impl Delimited<'_> {
                 Ok(value) => return Ok(value),
                 Err(Unread::Bad(problem)) => return Err(problem),
                 Err(Unread::New(novelty)) => {
-                    plan.learn(
-                        index,
-                        novelty,
-                        (text, line),
-                        self.totals.whole[slot].largest > 0.0,
-                    )?;
+                    plan.learn(index, novelty, (text, line), self.totals.whole[slot].largest)?;
                 }
                 Err(Unread::NeedsMark) => {
                     let is_settled = [SAMPLE_LINES, DOUBT_ROWS].into_iter().any(|rows| {

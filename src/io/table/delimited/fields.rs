@@ -139,6 +139,12 @@ pub(super) struct Record<'t> {
 }
 
 impl<'t> Record<'t> {
+    /// Whether a field stands in quotes, and has none inside.
+    pub(super) fn is_quoted(&self, field: usize) -> bool {
+        let before = self.fields[field].as_ptr().addr().wrapping_sub(self.text.as_ptr().addr() + 1);
+        self.text.get(before) == Some(&b'"')
+    }
+
     /// Becomes the record that starts at `start`.
     pub(super) fn read(
         &mut self,

@@ -119,7 +119,7 @@ impl<'a> Delimited<'a> {
                     && is_number(&text)
                     && record.fields.iter().any(|cell| is_totals_label(cell));
                 if !is_count && !column.is_missing(&text, &plan.missing) {
-                    column.seen.add(&text);
+                    column.seen.add(&text, record.is_quoted(column.field));
                 }
                 column.seen.is_open(rows, inference)
             });
@@ -170,7 +170,7 @@ impl<'a> Opened<'a> for Delimited<'a> {
     ) -> Result<Box<dyn SegmentReader + 'a>> {
         self.infer_kinds(plan, inference);
         plan.settle_kinds(inference);
-        plan.marks = Marks::new(if self.layout.delimiter == b';' { ',' } else { '.' });
+        plan.marks = Marks::new(Some(self.layout.delimiter));
         self.totals = Totals::new(plan.number_columns);
         for (line, title) in &self.layout.titles {
             let notice = format_args!("skipped a line above the header, {:?}", shown(title));

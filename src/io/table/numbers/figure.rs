@@ -36,6 +36,19 @@ pub(in crate::io::table) fn is_number(text: &str) -> bool {
         || Figure::new(text).is_some_and(|figure| figure.read('.').or(figure.read(',')).is_some())
 }
 
+/// Whether this names a range of numbers: `25-29`, `3+`, `<18` or `(0,5]`.
+pub(in crate::io::table) fn is_range(text: &str) -> bool {
+    let value = |text: &str| Some(Figure::new(text.trim())?.read('.')?.value);
+    let rises = |ends: Option<(&str, &str)>| {
+        ends.and_then(|(low, high)| Some(value(low)? < value(high)?)) == Some(true)
+    };
+    let bound = text.strip_prefix(['<', '>', '≤', '≥']).map(|rest| rest.trim_start_matches('='));
+    let interval = text.strip_prefix(['(', '[']).and_then(|rest| rest.strip_suffix([')', ']']));
+    bound.or(text.strip_suffix('+')).and_then(value).is_some()
+        || rises(text.split_once(['-', '–']))
+        || rises(interval.and_then(|inner| inner.split_once(',')))
+}
+
 impl<'t> Figure<'t> {
     pub(super) fn new(text: &'t str) -> Option<Self> {
         let mut figure = Self { is_negative: false, body: text, unit: None };

@@ -67,11 +67,15 @@ pub(in crate::io::table) struct Marks {
     shown: Option<char>,
     /// The one that goes with the file's delimiter.
     usual: char,
+    /// Whether commas part the fields. A decimal comma is then all but unknown.
+    has_comma_delimiter: bool,
 }
 
 impl Marks {
-    pub(in crate::io::table) fn new(usual: char) -> Self {
-        Self { shown: None, usual }
+    /// A typed table has no `delimiter`.
+    pub(in crate::io::table) fn new(delimiter: Option<u8>) -> Self {
+        let usual = if delimiter == Some(b';') { ',' } else { '.' };
+        Self { shown: None, usual, has_comma_delimiter: delimiter == Some(b',') }
     }
 
     /// Settles a column that leaves no doubt by itself.
@@ -95,11 +99,13 @@ impl Marks {
     ) -> Option<String> {
         let (example, mark) = seen.doubtful.as_ref().filter(|_| style.decimal.is_none())?;
         let other = if *mark == '.' { ',' } else { '.' };
+        let is_english = seen.is_english
+            || (self.has_comma_delimiter && seen.suggests_thousands() && seen.largest_whole < 1e3);
         // Only a mark that an earlier file used is evidence, since this file may be in another style.
         style.decimal = (self.shown)
             .or(earlier.decimal.filter(|earlier| earlier == mark))
             .or(earlier.thousands.filter(|earlier| earlier == mark).map(|_| other))
-            .or((seen.is_english && *mark == ',').then_some('.'));
+            .or((is_english && *mark == ',').then_some('.'));
         if style.decimal.is_some() || *mark != self.usual || seen.suggests_thousands() {
             return None;
         }

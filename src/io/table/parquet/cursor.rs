@@ -9,6 +9,7 @@ use parquet::column::reader::{ColumnReader, get_column_reader};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::{ParquetMetaData, ParquetMetaDataReader};
 
+use super::arrow::index_columns;
 use super::decode::decode;
 use super::meaning::Meaning;
 use super::pages::{Pages, SharedFile, damaged};
@@ -28,6 +29,7 @@ const MAX_FOOTER_BYTES: usize = 64 << 20;
 pub(super) struct ParquetFile {
     file: SharedFile,
     pub(super) metadata: Arc<ParquetMetaData>,
+    pub(super) index_columns: Arc<[String]>,
 }
 
 impl ParquetFile {
@@ -54,7 +56,16 @@ impl ParquetFile {
         if rows.is_none() || rows != metadata.file_metadata().num_rows().try_into().ok() {
             return Err(problem(damaged()));
         }
-        Ok(Self { file, metadata: Arc::new(metadata) })
+        let index_columns = index_columns(metadata.file_metadata()).into();
+        Ok(Self { file, metadata: Arc::new(metadata), index_columns })
+    }
+
+    /// An ordered category's labels, from low to high. Arrow's writers give each row group them all.
+    /// The reading proper reports any problem.
+    pub(super) fn order_of(&self, leaf: Leaf) -> Option<Vec<String>> {
+        let group = self.metadata.row_groups().iter().find(|group| group.num_rows() > 0)?;
+        let (chunk, rows) = (group.columns().get(leaf.index)?, group.num_rows().try_into().ok()?);
+        guarded(|| Pages::new(&self.file, chunk, rows, 1)?.dictionary()).ok()
     }
 
     fn rows(&self) -> u64 {

@@ -4,6 +4,7 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::{DataType, Int96};
 use parquet::errors::Result;
 
+use super::floats::single_as_decimal;
 use super::meaning::Meaning;
 use super::pages::damaged;
 use crate::io::table::block::TextMap;
@@ -87,12 +88,17 @@ fn nanoseconds(value: &Int96) -> i128 {
 
 fn from_bytes(bytes: &[u8], meaning: Meaning) -> Result<Stored<'_>> {
     let integer = match (meaning, bytes) {
-        (Meaning::Float16, &[low, high]) => Some(u16::from_le_bytes([low, high]).into()),
+        (Meaning::Float16 { .. }, &[low, high]) => Some(u16::from_le_bytes([low, high]).into()),
         // Big-endian two's complement, of any length.
         (Meaning::Decimal { .. }, &[first, ref rest @ ..]) => {
             let next = |value: i128, &byte: &u8| Some(value.checked_mul(256)? + i128::from(byte));
             rest.iter().try_fold(first.cast_signed().into(), next)
         }
+        // A month counts as 30 days, as in SQL.
+        (Meaning::Interval, _) => <&[_; 3]>::try_from(bytes.as_chunks().0).ok().map(|parts| {
+            let [months, days, rest] = parts.map(|part| i128::from(i32::from_le_bytes(part)));
+            (30 * months + days) * 86_400_000 + rest
+        }),
         (Meaning::Text | Meaning::Bytes, _) => return Ok(Stored::Bytes(bytes)),
         _ => None,
     };
@@ -129,6 +135,7 @@ impl ColumnDecoder {
         numbers.push(match value {
             Stored::Truth(value) => value.into(),
             Stored::Integer(value) => self.meaning.number(value),
+            Stored::Single(value) if self.meaning == Meaning::Single => single_as_decimal(value),
             Stored::Single(value) => value.into(),
             Stored::Double(value) => value,
             Stored::Null | Stored::Bytes(_) => f64::NAN,

@@ -3,17 +3,26 @@
 use parquet::basic::{ConvertedType, LogicalType, TimeUnit, Type};
 use parquet::schema::types::ColumnDescriptor;
 
+use super::arrow::ArrowType;
+use super::floats::{half, half_as_decimal};
+
 const SECONDS_A_DAY: i128 = 86_400;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(super) enum Meaning {
-    /// A truth value, a signed integer or a float.
+    /// A truth value, a signed integer or a float, as it is stored.
     Number,
+    /// A float of 32 bits, as the shortest decimal that it stands for.
+    Single,
     Unsigned,
     Decimal {
         scale: u32,
     },
-    Float16,
+    Float16 {
+        as_decimal: bool,
+    },
+    /// Months, days and milliseconds.
+    Interval,
     /// Days since 1970.
     Date,
     /// Since 1970 or since midnight, in units with so many decimals of a second.
@@ -29,7 +38,15 @@ pub(super) enum Meaning {
 }
 
 impl Meaning {
-    pub(super) fn of(column: &ColumnDescriptor) -> Self {
+    /// `as_released` is as in [`Precedent::Released`](crate::io::table::Precedent).
+    pub(super) fn of(column: &ColumnDescriptor, arrow: ArrowType, as_released: bool) -> Self {
+        match (arrow, column.converted_type(), column.physical_type()) {
+            _ if as_released => {}
+            (ArrowType::Duration { decimals }, ..) => return Self::Decimal { scale: decimals },
+            (_, ConvertedType::INTERVAL, _) => return Self::Interval,
+            (.., Type::FLOAT) => return Self::Single,
+            _ => {}
+        }
         let decimals = |unit: &TimeUnit| match unit {
             TimeUnit::MILLIS => 3,
             TimeUnit::MICROS => 6,
@@ -37,7 +54,7 @@ impl Meaning {
         };
         use ConvertedType as Old;
         match (column.logical_type_ref(), column.converted_type(), column.physical_type()) {
-            (Some(LogicalType::Float16), ..) => Self::Float16,
+            (Some(LogicalType::Float16), ..) => Self::Float16 { as_decimal: !as_released },
             (Some(LogicalType::Timestamp(time)), ..) => {
                 Self::Instant { decimals: decimals(&time.unit) }
             }
@@ -57,7 +74,12 @@ impl Meaning {
     }
 
     pub(super) fn is_numeric(self) -> bool {
-        matches!(self, Self::Number | Self::Unsigned | Self::Decimal { .. } | Self::Float16)
+        !self.is_date() && !matches!(self, Self::Text | Self::Bytes)
+    }
+
+    /// Dates and times are read by way of their text, and so give the numbers that a text file would.
+    pub(super) fn is_date(self) -> bool {
+        matches!(self, Self::Date | Self::Instant { .. } | Self::Time { .. })
     }
 
     /// The nearest `f64`, as if it had been read from text.
@@ -70,7 +92,9 @@ impl Meaning {
             Self::Decimal { scale } => {
                 format!("{stored}e-{scale}").parse().unwrap_or(f64::INFINITY)
             }
-            Self::Float16 => float16(stored as u16),
+            Self::Float16 { as_decimal: true } => half_as_decimal(stored as u16),
+            Self::Float16 { as_decimal: false } => half(stored as u16),
+            Self::Interval => stored as f64 / 1e3,
             _ => i64::try_from(stored).map_or_else(|_| stored as f64, |small| small as f64),
         }
     }
@@ -83,7 +107,9 @@ impl Meaning {
                 let sign = if stored < 0 { "-" } else { "" };
                 format!("{sign}{}.{:02$}", size / unit, size % unit, scale as usize)
             }
-            Self::Decimal { scale: 39.. } | Self::Float16 => self.number(stored).to_string(),
+            Self::Decimal { scale: 39.. } | Self::Float16 { .. } | Self::Interval => {
+                self.number(stored).to_string()
+            }
             Self::Date => date(stored),
             Self::Time { decimals } => time(stored, decimals),
             Self::Instant { decimals } => {
@@ -119,15 +145,4 @@ fn time(ticks: i128, decimals: u32) -> String {
     let fraction = format!(".{rest:00$}", decimals as usize);
     let fraction = fraction.trim_end_matches('0').trim_end_matches('.');
     format!("{:02}:{:02}:{:02}{fraction}", seconds / 3600, seconds / 60 % 60, seconds % 60)
-}
-
-fn float16(bits: u16) -> f64 {
-    let fraction = f64::from(bits & 0x3ff);
-    let size = match i32::from(bits >> 10 & 0x1f) {
-        0 => fraction * 2f64.powi(-24),
-        31 if fraction == 0.0 => f64::INFINITY,
-        31 => f64::NAN,
-        exponent => (1024.0 + fraction) * 2f64.powi(exponent - 25),
-    };
-    if bits >> 15 == 1 { -size } else { size }
 }

@@ -14,6 +14,7 @@ use parquet::file::reader::{ChunkReader, Length};
 use parquet::file::serialized_reader::SerializedPageReader;
 
 use crate::io::Problem;
+use crate::io::table::cell::text_of;
 
 /// Writers aim at 1 MiB, but some make one page of a whole row group.
 const MAX_PAGE_BYTES: usize = 256 << 20;
@@ -22,6 +23,8 @@ const MAX_HELD_BYTES: usize = 1 << 30;
 const LEAST_PAGE_BYTES: usize = 4 << 20;
 /// Dictionaries and the lengths of delta-coded texts are decoded whole, at up to 32 bytes a value.
 const BYTES_A_DECODED_VALUE: usize = 32;
+/// So many are allowed however wide the table is. Writers end a dictionary soon after 1 MiB.
+const LEAST_DECODED_VALUES: usize = 1 << 19;
 const HEADER_BUFFER_BYTES: usize = 512;
 
 /// A file that several threads read, each at its own place.
@@ -124,6 +127,19 @@ impl Pages {
         })
     }
 
+    /// The strings of a column's dictionary, in its order. Each stands after its length.
+    pub(super) fn dictionary(mut self) -> Result<Vec<String>> {
+        let Some(page) = self.get_next_page()?.filter(Page::is_dictionary_page) else {
+            return Ok(Vec::new());
+        };
+        let mut rest = &page.buffer()[..];
+        let mut next = || {
+            let length = u32::from_le_bytes(rest.split_off(..4)?.try_into().ok()?);
+            Some(text_of(rest.split_off(..length as usize)?).into_owned())
+        };
+        (0..page.num_values()).map(|_| next().ok_or_else(damaged)).collect()
+    }
+
     fn inflate(&self, page: &mut Page) -> Result<()> {
         let (buf, levels) = match page {
             Page::DataPageV2 { is_compressed: false, .. } => return Ok(()),
@@ -144,8 +160,8 @@ impl Pages {
     }
 
     fn check(&mut self, page: &Page) -> Result<()> {
-        let (count, limit) =
-            (page.num_values() as usize, self.max_page_bytes / BYTES_A_DECODED_VALUE);
+        let count = page.num_values() as usize;
+        let limit = (self.max_page_bytes / BYTES_A_DECODED_VALUE).max(LEAST_DECODED_VALUES);
         let length_lists = match page.encoding() {
             Encoding::DELTA_LENGTH_BYTE_ARRAY => 1,
             Encoding::DELTA_BYTE_ARRAY => 2,
@@ -239,4 +255,32 @@ pub(super) fn damaged() -> ParquetError {
 
 fn too_large(what: &'static str, limit: usize) -> ParquetError {
     ParquetError::External(Box::new(Problem::TooLarge { what, limit }))
+}
+
+#[cfg(test)]
+mod tests {
+    use parquet::data_type::FloatType;
+    use parquet::file::reader::{FileReader, SerializedFileReader};
+    use parquet::file::writer::SerializedFileWriter;
+    use parquet::schema::parser::parse_message_type;
+
+    use super::*;
+
+    #[test]
+    fn a_full_dictionary_is_read_in_the_widest_table() {
+        let (file, rows) = (tempfile::tempfile().unwrap(), 270_000);
+        let schema = Arc::new(parse_message_type("message m { required float x; }").unwrap());
+        let mut writer = SerializedFileWriter::new(&file, schema, Arc::default()).unwrap();
+        let mut group = writer.next_row_group().unwrap();
+        let mut column = group.next_column().unwrap().unwrap();
+        let values = Vec::from_iter((0..rows).map(|row| row as f32));
+        column.typed::<FloatType>().write_batch(&values, None, None).unwrap();
+        column.close().and_then(|()| group.close()).and_then(|_| writer.close()).unwrap();
+        let reader = SerializedFileReader::new(file.try_clone().unwrap()).unwrap();
+        let (file, chunk) =
+            (SharedFile::new(file).unwrap(), reader.metadata().row_group(0).column(0));
+        let pages = Pages::new(&file, chunk, rows, crate::Parameters::MAX).unwrap();
+        let counts = Vec::from_iter(pages.map(|page| page.unwrap().num_values()));
+        assert!(counts[0] >= 1 << 18 && counts[1..].iter().sum::<u32>() == rows as u32);
+    }
 }

@@ -112,24 +112,25 @@ mod parquet {
             (Wanted::text("u64"), ["18446744073709551615", "0"]),
             (Wanted::text("id"), ["9007199254740993", "9007199254740992"]),
             (Wanted::new("half"), ["1.5", "-0.25"]),
-            (Wanted::new("single"), ["0.10000000149011612", "-2"]),
+            (Wanted::new("single"), ["0.1", "-2"]),
             (Wanted::text("single"), ["0.1", "-2"]),
             (Wanted::new("price"), ["19.99", "-0.05"]),
             (Wanted::text("price"), ["19.99", "-0.05"]),
             (Wanted::new("wide"), ["12345678901234567000", "-0.000000001"]),
-            (Wanted::new("money"), ["1234.5", "-7"]),
-            (Wanted::new("day"), ["2000-02-29", "1900-03-01"]),
-            (Wanted::new("instant"), instants),
-            (Wanted::new("clock"), ["08:30:00", "23:59:59.005"]),
+            (Wanted::new("money"), ["$1,234.50", "($7.00)"]),
+            (Wanted::number("money"), ["1234.5", "-7"]),
+            (Wanted::new("day"), ["11016", "-25508"]),
+            (Wanted::text("day"), ["2000-02-29", "1900-03-01"]),
+            (Wanted::text("instant"), instants),
+            (Wanted::text("clock"), ["08:30:00", "23:59:59.005"]),
             (Wanted::new("key"), [&*format!("{:032x}", 255), &*format!("{:032x}", 1)]),
             (Wanted::new("last"), ["5", "6"]),
         ] {
             assert_eq!(cells("types.parquet", wanted).unwrap().rows, expected);
         }
-        assert_eq!(cells("spark.parquet", Wanted::new("instant")).unwrap().rows, instants);
+        assert_eq!(cells("spark.parquet", Wanted::text("instant")).unwrap().rows, instants);
         assert_eq!(cells("spark.parquet", Wanted::new("price")).unwrap().rows, ["19.99", "-0.05"]);
         assert_refused(cells("types.parquet", Wanted::new("odd")), &["line 2", "\"inf\""]);
-        assert_refused(cells("types.parquet", Wanted::number("day")), &["line 1", "2000-02-29"]);
         for name in ["list", "record"] {
             assert_refused(cells("types.parquet", Wanted::new(name)), &[name, "lists or records"]);
         }

@@ -99,10 +99,15 @@ fn a_doubtful_mark_is_named_with_the_flag_that_settles_it() {
     {
         for delimiter in [',', ';', '\t'] {
             let text = table(&cells, delimiter);
-            assert_refused(
-                read(&text, "x"),
-                &["line 2", cells[0], "ambiguous", "(decimal_mark = . or ,)"],
-            );
+            match (other, delimiter) {
+                ('.', ',') => {
+                    assert_mentions(&read(&text, "x").unwrap().notices[0], &["thousands"])
+                }
+                _ => assert_refused(
+                    read(&text, "x"),
+                    &["line 2", cells[0], "ambiguous", "(decimal_mark = . or ,)"],
+                ),
+            }
             let options = ReadOptions { decimal: Some(other), ..ReadOptions::default() };
             let rows = read_with(&text, "x", &options).unwrap().rows;
             assert_eq!(rows, [&*cells[0].replace(['.', ','], ""), cells[1]]);

@@ -117,6 +117,13 @@ impl<'a> Opened<'a> for BlockOpener {
     ) -> Result<Box<dyn SegmentReader + 'a>> {
         let pieces = self.pieces(plan)?;
         let mut decoder = BlockDecoder { opener: *self, pieces, previewed: VecDeque::new() };
+        decoder.preview(plan, &mut |_| false);
+        if let Some(Ok(Some(first))) = decoder.previewed.front() {
+            plan.columns
+                .iter_mut()
+                .zip(&first.block)
+                .for_each(|(column, cells)| cells.declare(column));
+        }
         infer_kinds(&mut decoder, 0..plan.columns.len(), plan, inference);
         plan.settle_kinds(inference);
         Ok(Box::new(TypedReader::new(decoder, plan)))

@@ -98,9 +98,7 @@ impl CellChecker {
                     return Ok(value);
                 }
                 Err(Unread::Bad(problem)) => return Err(problem),
-                Err(Unread::New(novelty)) => {
-                    plan.learn(index, novelty, (text, line), *largest > 0.0)?
-                }
+                Err(Unread::New(novelty)) => plan.learn(index, novelty, (text, line), *largest)?,
                 // The first doubtful text has settled the mark if anything can.
                 Err(Unread::NeedsMark) if is_surveyed || largest.is_infinite() => {
                     *largest = f64::INFINITY;
@@ -149,6 +147,12 @@ impl CellChecker {
                 let (values, texts) = (cells.numbers().unwrap_or(&values), cells.labels());
                 let place = &mut segment.numbers[slot * segment.stride..][..values.len()];
                 place.copy_from_slice(values);
+                if let Some(dates) = plan.columns[index].style.dates().filter(|_| texts.is_none())
+                    && let Some(row) = values.iter().position(|value| !value.is_nan())
+                {
+                    let (value, others) = (values[row].to_string(), dates.to_owned());
+                    faults.push((row, index, Problem::MixedUnits { value, others }));
+                }
                 let are_finite = values.iter().fold(true, |all, value| all & value.is_finite());
                 if are_finite && plan.missing.numbers.is_empty() {
                     return;

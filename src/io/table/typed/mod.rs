@@ -10,13 +10,12 @@ pub use blocks::MemoryTable;
 pub use values::Values;
 
 use self::cells::CellChecker;
-use super::Column;
 use super::kinds::Inference;
 use super::notice::Topic;
 use super::plan::Plan;
 use super::segment::{Preview, Segment, SegmentReader};
+use super::{Column, Labels};
 use crate::Result;
-use crate::error::setting::hint;
 use crate::io::tuning::{MAX_INFERENCE_ROWS, STEP_ROWS, STEP_VALUES};
 
 /// A bookmark is looked up by this many rows. Bookmarks are stored, so this stays as it is.
@@ -43,8 +42,8 @@ pub(super) trait Decoder: Send {
     fn preview(&mut self, plan: &Plan, visit: &mut dyn FnMut(Step) -> bool) -> Preview;
 }
 
-/// Shows the plan's open columns their first texts, which are judged as in a CSV file: exports often
-/// store formatted numbers that way. The decoder's columns are those at `indices`.
+/// Shows the plan's open columns their first strings, which may be truth values. The decoder's
+/// columns are those at `indices`.
 pub(super) fn infer_kinds(
     decoder: &mut dyn Decoder,
     indices: Range<usize>,
@@ -68,7 +67,7 @@ pub(super) fn infer_kinds(
                 if seen.is_open(start + row, inference)
                     && !plan.columns[*index].is_missing(text, &plan.missing)
                 {
-                    seen.add(text);
+                    seen.add(text, false);
                 }
             }
             goes_on |= seen.is_open(start + step.rows, inference);
@@ -77,14 +76,31 @@ pub(super) fn infer_kinds(
     });
     for (index, seen) in open {
         if seen.has_number {
-            let notice = format!(
-                "its texts are read as numbers; if they are categories, declare them {}",
-                hint("levels", &[])
-            );
-            plan.notices.add_in_column(Topic::NumberFormat, 1, &plan.columns[index].name, &notice);
+            let notice =
+                "its strings are categories; as.numeric() in a formula reads them as numbers";
+            plan.notices.add_in_column(Topic::NumberFormat, 1, &plan.columns[index].name, notice);
         }
         plan.columns[index].seen = seen;
     }
+}
+
+/// One row, with a cell for each of the plan's columns that is read as in a text file.
+pub(super) fn row_of_texts(
+    cells: &[&str],
+    plan: &mut Plan,
+    inference: Inference,
+) -> Result<Segment> {
+    for (column, cell) in plan.columns.iter_mut().zip(cells) {
+        if column.format.kind.is_none() && !column.is_missing(cell, &plan.missing) {
+            column.seen.add(cell, false);
+        }
+    }
+    plan.settle_kinds(inference);
+    let column = |cell: &&str| Column::Text(Labels::of([Some(*cell)].into_iter(), str::to_owned));
+    let columns = cells.iter().map(column).collect();
+    let mut checker = CellChecker::new(plan);
+    let row = checker.segment(Step { rows_before: 0, rows: 1, columns, fraction_read: None }, plan);
+    checker.failure.map_or(Ok(row), Err)
 }
 
 pub(super) struct TypedReader<D> {

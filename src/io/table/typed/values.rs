@@ -5,13 +5,14 @@ use std::hash::Hash;
 use std::ops::Range;
 use std::sync::Arc;
 
+use crate::io::table::plan::Selected;
 use crate::io::table::{Column, Labels, normalise};
 use crate::{Error, Result};
 
 /// The cells of a column, or of one block of it. `None` and NaN are missing. Clones share the cells.
 ///
-/// They mean what they would in a file: numbers can be categories or groups, and texts such as `NA`
-/// and `yes` are a missing value and a truth value.
+/// They mean what they would in a Parquet file: numbers can be categories or groups, and texts are
+/// categories, unless all are truth values such as `yes` or the formula calls for numbers.
 #[derive(Clone)]
 pub struct Values(Arc<Cells>);
 
@@ -71,6 +72,15 @@ impl Values {
             Cells::Integers(cells) => cells.len(),
             Cells::Truths(cells) => cells.len(),
             Cells::Texts(texts) => texts.codes.len(),
+        }
+    }
+
+    /// Tells `column` what these cells' type says of it.
+    pub(super) fn declare(&self, column: &mut Selected) {
+        match &*self.0 {
+            Cells::Texts(_) => column.seen.is_string = true,
+            Cells::Truths(_) => column.format.is_logical |= column.format.kind.is_none(),
+            Cells::Numbers(_) | Cells::Integers(_) => {}
         }
     }
 

@@ -122,7 +122,10 @@ impl MixedModel {
     /// Unless `sd` is positive and finite.
     pub fn prior(&self, sd: f64) -> Result<Independent> {
         let coefficients = Independent::new().then(self.shape().terms, Normal::new(0.0, sd)?);
-        Ok(DefaultPrior::chain(coefficients, self.default_priors(sd, sd)?))
+        Ok(DefaultPrior::chain(
+            coefficients,
+            self.default_priors(sd, &vec![sd; self.shape().effects])?,
+        ))
     }
 
     /// The names of a group's effects, in order: `intercept`, then the slopes.
@@ -281,12 +284,22 @@ impl RegressionModel for MixedModel {
         }
     }
 
-    fn default_priors(&self, intercept_sd: f64, group_sd: f64) -> Result<Vec<DefaultPrior>> {
+    fn default_priors(&self, intercept_sd: f64, group_sds: &[f64]) -> Result<Vec<DefaultPrior>> {
         let (parameters, layout) = (self.parameters(), self.layout());
         let (sds, correlations) =
             parameters.names()[layout.coefficients..][..layout.entries()].split_at(layout.effects);
-        let text = format!("{} ~ half-normal(0, {group_sd})", sds.join(", "));
-        let mut priors = vec![DefaultPrior::new(sds.len(), Normal::new(0.0, group_sd)?, text)];
+        let (mut priors, mut names) = (Vec::new(), sds);
+        for alike in group_sds.chunk_by(|a, b| a == b) {
+            let (names, sd) =
+                (names.split_off(..alike.len()).unwrap_or_default().join(", "), alike[0]);
+            priors.push(match sd {
+                f64::INFINITY => DefaultPrior::normal(&names, alike.len(), sd)?,
+                _ => {
+                    let text = format!("{names} ~ half-normal(0, {sd})");
+                    DefaultPrior::new(alike.len(), Normal::new(0.0, sd)?, text)
+                }
+            });
+        }
         if !correlations.is_empty() {
             let text = format!("{} ~ LKJ(1)", correlations.join(", "));
             priors.push(DefaultPrior::new(correlations.len(), Lkj::new(1.0)?, text));

@@ -33,10 +33,28 @@ impl MixedModel {
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Vec<Vec<Effect>>> {
+        self.mapped_effects(draws, batch, level, Array2::eye(self.shape().effects).view())
+    }
+
+    /// The same for `map` times the effects.
+    pub(crate) fn mapped_effects(
+        &self,
+        draws: &Draws,
+        batch: &RegressionBatch,
+        level: f64,
+        map: ArrayView2<'_, f64>,
+    ) -> Result<Vec<Vec<Effect>>> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
+        self.layout().check()?;
+        let size = self.shape().effects;
+        let map = small::matrix(size, |i, j| map[[i, j]]);
         self.map_groups(batch, |record| {
             self.with_sampler(record, |sampler| {
-                effects::summarise(draws.view(), self.shape().effects, level, sampler)
+                effects::summarise(draws.view(), size, level, &mut |theta, points, emit| {
+                    sampler(theta, points, &mut |u, weight| {
+                        emit(small::apply(&map, &u, size), weight)
+                    });
+                })
             })
         })
     }

@@ -8,6 +8,8 @@
 use std::ops::Range;
 use std::slice::ChunksExact;
 
+use ndarray::{ArrayView1, ArrayView2};
+
 use super::{MixedModel, linear};
 use crate::models::RegressionBatch;
 use crate::models::families::GroupForm;
@@ -70,6 +72,26 @@ impl MixedModel {
         if kernel.group_form() == GroupForm::Normal {
             linear::rotate(self.shape(), record);
         }
+    }
+
+    /// Appends `record` to `out` as it is for effects that `old_from_new` turns into the present ones.
+    pub(crate) fn map_effects(
+        &self,
+        record: &[f64],
+        old_from_new: ArrayView2<'_, f64>,
+        out: &mut Vec<f64>,
+    ) {
+        let (shape, mut mapped) = (self.shape(), record.to_vec());
+        for (old, new) in shape.rows(record).zip(mapped.chunks_exact_mut(shape.width())) {
+            let columns = ArrayView1::from(shape.columns(old).0);
+            let products = old_from_new.columns().into_iter().map(|weights| weights.dot(&columns));
+            new[HEADER..].iter_mut().zip(products).for_each(|(column, value)| *column = value);
+        }
+        if self.is_closed_form() {
+            linear::rotate(shape, &mut mapped);
+            mapped[GIVEN] = record[GIVEN];
+        }
+        out.extend(mapped);
     }
 
     /// Appends a row's columns whose coefficients vary by group, and its terms.
