@@ -104,13 +104,15 @@ pub enum Problem {
         reason: String,
     },
     /// A value is outside what the model takes.
-    #[error("must be {requirement}, but is {value}")]
+    #[error("must be {requirement}, but is {value}{advice}")]
     #[non_exhaustive]
     OutOfRange {
         /// The value.
         value: f64,
         /// What is allowed.
         requirement: String,
+        /// What to do about it, after a semicolon; empty if there is nothing to say.
+        advice: Box<str>,
     },
     /// The file is past one of the readers' limits.
     #[error("is over the limit of {limit} {what}")]
@@ -178,7 +180,7 @@ pub enum Problem {
     /// A binary response has more than two labels.
     #[error(
         "{value:?} is a third label beside {known}, and this response takes two; choose one, as in \
-         the formula y == \"LABEL\" ~ x, or use the categorical or ordinal family"
+         the formula y == \"LABEL\" ~ x or in Surv(time, y == \"LABEL\"), or use the categorical or ordinal family"
     )]
     #[non_exhaustive]
     ThirdLabel {

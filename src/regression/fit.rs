@@ -102,6 +102,12 @@ impl Fit {
         self.estimate.meta.tables.iter().map(|file| file.rows()).sum()
     }
 
+    /// Where the tables that were taken are to be found, as paths or [addresses](crate::io::TableSource::location).
+    /// The fit may read them again, so no output should replace one.
+    pub fn locations(&self) -> impl Iterator<Item = &str> {
+        self.estimate.meta.tables.iter().filter_map(|table| table.location.as_deref())
+    }
+
     /// Checks, without drawing, that [`Posterior::effects`] would be possible.
     ///
     /// # Errors

@@ -45,7 +45,8 @@ fn changed(nights: Vec<MemoryTable>) -> Vec<String> {
 
 #[test]
 fn each_kind_of_change_is_named_with_its_column() {
-    let cases: [(fn(&mut Row), &[&str]); 11] = [
+    type Change = fn(&mut Row);
+    let cases: [(Change, &[&str]); 11] = [
         (|_| {}, &[]),
         (|row| row[1] *= 2.2, &["weight is about 2.2 times larger"]),
         (|row| row[1] = (row[1] - 75.0) / 12.0, &["weight is about"]),

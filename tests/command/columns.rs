@@ -89,6 +89,8 @@ fn a_flag_may_be_spelt_in_another_way_in_each_file() {
     for formula in ["y~I(c==\"yes\")", "y~as.numeric(c)"] {
         assert_same_numbers(&fit(&place, &files, &format!("linear --formula {formula}")), &plain);
     }
+    let mixed = table(0..ROWS, |row, on| spellings[row % 3][usize::from(on)].into());
+    assert_same_numbers(&fit(&place, &[mixed], "linear --formula y~c"), &plain);
     place.write("odd.csv", "y,x\n1,2.5\n2,N\n");
     assert_mentions(
         refusal(place.fit("odd.csv --family linear --response y")),
@@ -147,6 +149,10 @@ fn a_proportion_takes_its_trials_as_weights() {
             &counts,
         );
     }
+    assert_mentions(
+        refusal(place.fit("0.csv --family binomial --formula share~x")),
+        &["--weights"],
+    );
 }
 
 #[test]
@@ -154,7 +160,8 @@ fn dates_and_times_are_days() {
     let place = Workplace::new();
     let (day, hour) = (|row: usize| row % 28, |row: usize| row % 4 * 6);
     // 2024-02-01 is day 19754.
-    let cases: [(&dyn Fn(usize) -> String, &dyn Fn(usize) -> f64); 3] = [
+    type OfRow<'a, T> = &'a dyn Fn(usize) -> T;
+    let cases: [(OfRow<String>, OfRow<f64>); 3] = [
         (&|row| format!("2024-02-{:02}", 1 + day(row)), &|row| (19_754 + day(row)) as f64),
         (&|row| format!("2024-02-01T{:02}:00:00Z", hour(row)), &|row| {
             19_754.0 + hour(row) as f64 / 24.0
@@ -191,6 +198,13 @@ fn ranges_are_categories_and_codes_with_a_slope_are_noted() {
         let report = fit(&place, &cycling(cells), model);
         estimate(&report, &format!("c={}", cells[cells.len() - 1].trim_matches('"')));
     }
+    let late =
+        [table(0..100, |row, _| (row % 3).to_string()), table(100..ROWS, |_, _| "3+".into())];
+    estimate(&fit(&place, &late, &format!("{model} --levels c=0,...")), "c=3+");
+    estimate(
+        &fit(&place, &cycling(&["0", "1", "2+"]), &format!("{model} --batch-size 50")),
+        "c=2+",
+    );
     // A limit of detection is no category.
     place.write("limit.csv", &cycling(&["0.7", "1.5", "<0.5"])[0]);
     assert_mentions(refusal(place.fit(&format!("limit.csv --family {model}"))), &["\"<0.5\""]);

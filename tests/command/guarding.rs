@@ -116,6 +116,7 @@ fn no_output_overwrites_an_input() {
     ] {
         refused(place.spprb_command(command).stdout(append(name)).output().unwrap());
     }
+    refused(place.spprb("show state --out link.csv"));
     assert_eq!(place.read("sales.csv"), before);
     success(
         place

@@ -140,15 +140,16 @@ fn a_prior_that_shapes_parameters_names_them_all() {
         "intercept, f=b"
     );
 
-    let empty = (0..240).map(|row| format!("0,l{:02}\n", row % 12));
+    let empty = (0..600).map(|row| format!("0,l{:02}\n", row % 60));
     place.write(
         "empty.csv",
         format!("y,f\n{}{}", "0,a\n1,a\n".repeat(200), empty.collect::<String>()),
     );
-    let levels = Vec::from_iter((0..12).map(|level| format!("f=l{level:02}")));
+    let levels = Vec::from_iter((0..60).map(|level| format!("f=l{level:02}")));
+    // Each level's prior pulls the intercept a little, and all together by over 1 sd.
     assert_eq!(
         warning("empty.csv --family logistic --formula y~f", "DefaultPrior"),
-        levels.join(", ")
+        format!("intercept, {}", levels.join(", "))
     );
 
     // The groups' sd is 3.4.

@@ -105,3 +105,31 @@ fn a_released_state_merges_with_a_new_one_under_its_own_prior() {
         assert_same_posterior(&report, &updated);
     }
 }
+
+/// Each was fitted to tables in `tests/reports`, through a pipe.
+#[test]
+fn states_with_a_note_of_format_3_go_on() {
+    let place = Workplace::with_reports();
+    place.write("late.csv", "y,year,id\n20,2010,new\n21,2012,new\n");
+    place.write("flags.csv", "y,x,done\n1,1,N\n2,1,Y\n");
+    let cases: [(&[u8], [&str; 2], &str); 3] = [
+        (
+            include_bytes!("fixtures/year_slope.v3"),
+            ["year_slope.csv", "late.csv"],
+            "y~year+(1+year|id)",
+        ),
+        (include_bytes!("fixtures/logical.v3"), ["logical.csv", "flags.csv"], "y~x:done"),
+        (include_bytes!("fixtures/wait.v3"), ["wait_ns.parquet", "wait_us.parquet"], "y~wait"),
+    ];
+    for (state, [taken, next], formula) in cases {
+        place.write("state", state);
+        let whole = format!("{taken} {next} --family linear --formula {formula} --json");
+        let report = json(place.spprb(&format!("update state {next} --json")));
+        assert_same_posterior(&report, &json(place.fit(&whole)));
+    }
+
+    place.write("state", include_bytes!("fixtures/changed.v3"));
+    let report = json(place.spprb("show state --json"));
+    assert_eq!(warning_kinds(&report), ["ChangedColumn"]);
+    assert_mentions(&report["warnings"][0]["message"], &["standard input", "rain"]);
+}

@@ -7,7 +7,9 @@ use ndarray::Array1;
 
 use super::Design;
 use super::coding::Predictor;
+use crate::error::setting::hint;
 use crate::formula::structure::RESPONSE;
+use crate::formula::syntax::quoted;
 use crate::formula::variable::Variable;
 use crate::formula::{Frame, Outcome, Places};
 use crate::io::Problem;
@@ -90,9 +92,27 @@ impl Design {
         ];
         let variable =
             roles.into_iter().find(|(role, _)| column == role).and_then(|(_, found)| found);
-        let problem = Problem::OutOfRange { value: *value, requirement: requirement.clone() };
+        let binary = self.binary_variable().map(|index| &structure.variables[index].name);
+        let name = variable.map(|variable| &variable.name).filter(|&name| Some(name) == binary);
+        let advice = match name.filter(|_| !self.has_trials()) {
+            Some(_) if value.fract() != 0.0 && structure.event.is_none() => {
+                format!("; a proportion needs its number of trials {}", hint("weights", &[])).into()
+            }
+            Some(name) => advice_on_codes(name, *value),
+            None => "".into(),
+        };
+        let problem =
+            Problem::OutOfRange { value: *value, requirement: requirement.clone(), advice };
         places.error(problem, row - 1, variable.map_or(column, |variable| &variable.name))
     }
+}
+
+fn advice_on_codes(column: &str, code: f64) -> Box<str> {
+    format!(
+        "; for other codes write a comparison in the formula, such as {} == {code}",
+        quoted(column)
+    )
+    .into()
 }
 
 impl<'a> Evaluation<'a> {
@@ -174,8 +194,12 @@ impl<'a> Evaluation<'a> {
         match values.iter().position(|&value| value != lowest && value != lowest + 1.0) {
             None => Ok(values.iter().map(|&value| u32::from(value > lowest)).collect()),
             Some(row) => {
-                let problem =
-                    Problem::OutOfRange { value: values[row], requirement: requirement.into() };
+                let advice = advice_on_codes(&variable.name, lowest + 1.0);
+                let problem = Problem::OutOfRange {
+                    value: values[row],
+                    requirement: requirement.into(),
+                    advice,
+                };
                 Err(self.frame.places.error(problem, row, &variable.name))
             }
         }
@@ -199,14 +223,8 @@ impl<'a> Evaluation<'a> {
     fn observed(&self, index: usize) -> Result<Vec<f64>> {
         let design = self.design;
         if design.is_binary(index) && design.is_coded_from_one == Some(true) {
-            let name = design.name_of(index);
-            let requirement =
-                format!("1 or 2, as in the first rows (or compare, as in {name} == 2)");
-            return Ok(self
-                .two_codes(index, 1.0, &requirement)?
-                .into_iter()
-                .map(f64::from)
-                .collect());
+            let codes = self.two_codes(index, 1.0, "1 or 2, as in the first rows")?;
+            return Ok(codes.into_iter().map(f64::from).collect());
         }
         if !design.is_factor(index) {
             return Ok(self

@@ -196,7 +196,9 @@ impl Design {
             let mut first_row = |code: usize| {
                 rows.find(|(_, found)| **found as usize == code).map_or(0, |(row, _)| row)
             };
-            let late: Vec<_> = late.map(|(code, label)| (label.clone(), first_row(code))).collect();
+            let mut late: Vec<_> =
+                late.map(|(code, label)| (label.clone(), first_row(code))).collect();
+            keep_one_spelling(&self.seen(variable), &mut late);
             all.extend((!late.is_empty()).then_some((variable, late)));
         }
         Ok(all)
@@ -268,7 +270,8 @@ impl Design {
             }
             Definition::Column(input) => {
                 let (rows, format) = (first_rows.unwrap_or(usize::MAX), &self.formats[input]);
-                check_levels(&levels, rows, MAX_TEXT_LEVELS, format.is_string)
+                let is_declared = self.structure.inputs.columns[input].kind.is_some();
+                check_levels(&levels, rows, MAX_TEXT_LEVELS, format.is_string || is_declared)
             }
             _ if levels.len() > Parameters::MAX => {
                 too_many("levels; use a group term, as in (1 | g)", Parameters::MAX)
@@ -285,5 +288,16 @@ impl Design {
             RESPONSE => Problem::NewClass { value, known },
             _ => Problem::NewLevel { value, known },
         }
+    }
+}
+
+/// If all the labels are flags, leaves only the first for true and the first for false.
+fn keep_one_spelling(known: &[String], late: &mut Vec<(String, usize)>) {
+    let all = || known.iter().chain(late.iter().map(|(label, _)| label));
+    let is_spelt_alike =
+        |a: &String| all().all(|b| a == b || flag(a) != flag(b) || is_same_flag(a, b));
+    if known.len() < 2 && all().all(|label| flag(label).is_some()) && all().all(is_spelt_alike) {
+        let mut values: HashSet<_> = known.iter().map(|label| flag(label)).collect();
+        late.retain(|(label, _)| values.insert(flag(label)));
     }
 }

@@ -119,7 +119,7 @@ impl<'a> CsvBatches<'a> {
         } else {
             &column
         };
-        Problem::OutOfRange { value, requirement }
+        Problem::OutOfRange { value, requirement, advice: "".into() }
             .within(self.rows.table_name())
             .on_line(line)
             .in_column(column)

@@ -31,7 +31,7 @@ pub(super) struct Seen {
     has_measurement: bool,
     /// The first few different whole numbers.
     counts: Vec<u64>,
-    has_range: bool,
+    pub(super) has_range: bool,
     /// Whether a number has a leading zero, or quotes that it does not need.
     pub(super) has_code: bool,
     /// The first text that is no truth value.
@@ -91,14 +91,14 @@ impl Seen {
 
 /// Refuses undeclared `levels`, found in so many `rows`, that do not look like categories. More
 /// than `most` are taken for identifiers or free text. Plain numbers pass beside a range, or if
-/// they `are_strings` in a typed table.
+/// the column is known to have them as labels.
 pub(crate) fn check_levels(
     levels: &[String],
     rows: usize,
     most: usize,
-    are_strings: bool,
+    takes_numbers: bool,
 ) -> Result<(), Problem> {
-    let takes_numbers = are_strings || levels.iter().any(|level| is_range(level));
+    let takes_numbers = takes_numbers || levels.iter().any(|level| is_range(level));
     let is_figure = |level: &&String| {
         let is_category = is_range(level) || (takes_numbers && level.parse::<f64>().is_ok());
         level.contains(|c: char| c.is_numeric())

@@ -88,7 +88,7 @@ pub(crate) struct ColumnFormat {
     /// Whether it had numbers that look like codes: with leading zeros, or in quotes.
     #[serde(default, skip_serializing_if = "is_false")]
     pub(crate) has_codes: bool,
-    /// Whether it was typed, and had strings. No two of them are one level, even as numbers.
+    /// Whether it had typed strings, or ranges such as `3+`. Its numbers are then labels, as written.
     #[serde(default, skip_serializing_if = "is_false")]
     pub(crate) is_string: bool,
     /// Whether any table had floats of fewer than 64 bits, and they were read as decimals.

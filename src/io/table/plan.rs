@@ -30,8 +30,8 @@ pub(super) struct Selected {
     pub(super) style: Style,
     /// What the kind was inferred from.
     pub(super) seen: Seen,
-    /// Whether it holds typed strings, which have nulls, so that `NA` is a string like any other.
-    has_nulls: bool,
+    /// Whether its table has a null of its own, so that `NA` is a category like any other.
+    pub(super) has_nulls: bool,
 }
 
 impl Selected {
@@ -118,9 +118,9 @@ impl Plan {
             let is_number = column.kind() == Kind::Number;
             self.number_columns += usize::from(is_number);
             let is_string = column.seen.is_string && !is_number;
-            column.has_nulls = is_string && self.precedent != Precedent::Released;
+            column.has_nulls |= is_string && self.precedent != Precedent::Released;
             if self.precedent == Precedent::None {
-                column.format.is_string = is_string;
+                column.format.is_string = is_string || (column.seen.has_range && !is_number);
                 column.format.is_logical |= column.seen.is_logical();
                 column.format.has_codes |= is_number && column.seen.has_code;
             }

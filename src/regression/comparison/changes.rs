@@ -216,7 +216,7 @@ impl Column<'_> {
         const SCALES: [(&str, f64, f64); 3] =
             [("Celsius", 0.0, 1.0), ("Fahrenheit", 32.0, 1.8), ("Kelvin", 273.15, 1.0)];
         let (old, new) = (&self.recent.values, &self.new.values);
-        let pairs = SCALES.iter().flat_map(|was| SCALES.iter().map(move |is| (was, is)));
+        let pairs = SCALES[1..].iter().flat_map(|other| [(&SCALES[0], other), (other, &SCALES[0])]);
         let mut pairs = pairs.filter(|((_, old_zero, old_degree), (_, zero, degree))| {
             let celsius = (old.mean - old_zero) / old_degree;
             let (mean, sd) = (zero + degree * celsius, old.sd() * degree / old_degree);

@@ -2,7 +2,7 @@
 //! 2023). If the prior is raised to a power, a posterior mean of `f` changes with that power at the
 //! rate `Cov(f, log prior)`.
 
-use ndarray::{Array1, ArrayView1, ArrayView2, Axis};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, ArrayViewMut1};
 
 use super::FitPrior;
 use crate::Prior;
@@ -30,25 +30,25 @@ impl FitPrior {
         let parameters = model.regression.parameters();
         let is_positive =
             Vec::from_iter(parameters.bounds().iter().map(|&it| it == (0.0, f64::INFINITY)));
-        let log_prior = |theta: ArrayView1<'_, f64>| {
-            self.independent.log_density(&self.mapped(&theta.to_vec()).0)
-        };
+        let (on_declared, own_parts) = self.log_densities(fitted, model.further_parameters().start);
         // A prior that is flat on a family's scale, or on its log, counts as none.
-        let on_declared = fitted.map_axis(Axis(1), log_prior);
         let scales = model.further_parameters().filter(|&index| is_positive[index]);
         let on_logs =
             scales.fold(on_declared.clone(), |sum, index| sum + fitted.column(index).ln());
-        let log_priors =
-            [on_declared, on_logs].map(|values| &values - values.mean().unwrap_or(0.0));
+        let log_priors = [on_declared, on_logs].map(centred);
         let collapsed = collapsed_slopes(meta, model, reported);
         let is_shaped = |&(index, _): &(usize, &String)| {
             let column = reported.column(index);
             let values = if is_positive[index] { column.ln() } else { column.to_owned() };
-            let location = (&values - values.mean().unwrap_or(0.0)) / values.std(0.0);
-            collapsed.contains(&index)
-                || [location.pow2() - 1.0, location]
-                    .iter()
-                    .any(|moment| log_priors.iter().all(|log_prior| is_large(moment * log_prior)))
+            let location = centred(values.clone()) / values.std(0.0);
+            // Where many parameters are shaped, the whole prior is too noisy to show each.
+            let own =
+                (index < own_parts.ncols()).then(|| centred(own_parts.column(index).to_owned()));
+            let owes_much = |moment: &Array1<f64>| {
+                log_priors.iter().all(|log_prior| is_large(moment * log_prior))
+                    || own.as_ref().is_some_and(|own| is_large(moment * own))
+            };
+            collapsed.contains(&index) || [location.pow2() - 1.0, location].iter().any(owes_much)
         };
         parameters
             .names()
@@ -58,6 +58,28 @@ impl FitPrior {
             .map(|(_, name)| name.clone())
             .collect()
     }
+
+    /// At each draw, the log prior of the independent parameters, and that of each of the first
+    /// `count` by itself. Theirs are normal or flat, so it is half the value times the slope.
+    fn log_densities(
+        &self,
+        draws: ArrayView2<'_, f64>,
+        count: usize,
+    ) -> (Array1<f64>, Array2<f64>) {
+        let mut own_parts = Array2::zeros((draws.nrows(), count));
+        let of_draw = |(theta, mut own): (ArrayView1<'_, f64>, ArrayViewMut1<'_, f64>)| {
+            let (mapped, mut slopes) = (self.mapped(&theta.to_vec()).0, vec![0.0; theta.len()]);
+            let whole = self.independent.gradient(&mapped, &mut slopes);
+            (0..count).for_each(|index| own[index] = 0.5 * mapped[index] * slopes[index]);
+            whole.unwrap_or_else(|| self.independent.log_density(&mapped))
+        };
+        (draws.rows().into_iter().zip(own_parts.rows_mut()).map(of_draw).collect(), own_parts)
+    }
+}
+
+fn centred(values: Array1<f64>) -> Array1<f64> {
+    let mean = values.mean().unwrap_or(0.0);
+    values - mean
 }
 
 /// The sds and correlations of slopes that an uncentred prior has done away with, which leaves no

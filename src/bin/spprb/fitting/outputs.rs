@@ -33,6 +33,11 @@ pub struct OutputFlags {
 }
 
 impl OutputFlags {
+    fn files(&self) -> impl Iterator<Item = (&'static str, &PathBuf)> {
+        let all = [("--out", &self.out), ("--plot", &self.plot), ("--effects", &self.effects)];
+        all.into_iter().filter_map(|(flag, path)| Some((flag, path.as_ref()?)))
+    }
+
     /// Checks that each output can be written, and is none of the files that the run `uses`.
     pub fn check<'a>(
         &'a self,
@@ -55,10 +60,7 @@ impl OutputFlags {
         }
         let mut uses: Vec<&PathBuf> = uses.into_iter().collect();
         check_standard_output(uses.iter().copied())?;
-        for (flag, path) in
-            [("--out", &self.out), ("--plot", &self.plot), ("--effects", &self.effects)]
-        {
-            let Some(path) = path else { continue };
+        for (flag, path) in self.files() {
             check_apart(flag, path, uses.iter().copied())?;
             check_writable(path)?;
             // Replacing the file would lose what is printed there.
@@ -81,6 +83,9 @@ impl OutputFlags {
 
     #[allow(dead_code, reason = "the examples open no state")]
     pub fn check_fit(&self, fit: &Fit) -> Result<()> {
+        let taken: Vec<PathBuf> = fit.locations().map(PathBuf::from).collect();
+        check_standard_output(&taken)?;
+        self.files().try_for_each(|(flag, path)| check_apart(flag, path, &taken))?;
         self.effects.iter().try_for_each(|_| fit.check_effects())
     }
 

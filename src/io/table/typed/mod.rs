@@ -84,13 +84,15 @@ pub(super) fn infer_kinds(
     }
 }
 
-/// One row, with a cell for each of the plan's columns that is read as in a text file.
+/// One row, with a cell for each of the plan's columns that is read as in a text file. Only an
+/// empty one is a missing category.
 pub(super) fn row_of_texts(
     cells: &[&str],
     plan: &mut Plan,
     inference: Inference,
 ) -> Result<Segment> {
     for (column, cell) in plan.columns.iter_mut().zip(cells) {
+        column.has_nulls = true;
         if column.format.kind.is_none() && !column.is_missing(cell, &plan.missing) {
             column.seen.add(cell, false);
         }
