@@ -156,9 +156,10 @@ fn a_prior_that_shapes_parameters_names_them_all() {
     let groups = "padded_ids.csv --family linear --formula y~0+(1|id) --prior-sd 2";
     assert!(warning(groups, "GivenPrior").contains("sd_id_intercept"));
     // Normal errors say little of the degrees of freedom.
-    assert!(
-        warning("logical.csv --family student --formula y~x*done", "DefaultPrior").contains("nu")
-    );
+    for prior in ["", "--prior-sd 50"] {
+        let command = format!("logical.csv --family student --formula y~x*done {prior}");
+        assert!(warning(&command, "DefaultPrior").starts_with("nu, which the data bound"));
+    }
     for fair in ["linear --formula y~x*done", "linear --formula y~x*done --prior-sd 5"] {
         quiet(place.fit(&format!("logical.csv --family {fair}")));
     }

@@ -74,7 +74,7 @@ impl Posterior {
         };
         let shaped = prior.shaped(meta, model, [fitted_draws.values(), values]);
         let (warnings, warning_lines) =
-            all_warnings(meta, shaped, draws.warnings(), fit.further_passes > 0);
+            all_warnings((meta, model), shaped, draws.warnings(), fit.further_passes > 0);
         let (mut meta, mut dispersion) = (meta.clone(), meta.dispersion);
         meta.history.record(estimate.rows(), &means, &sds);
         if meta.is_plain_poisson() {

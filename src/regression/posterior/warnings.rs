@@ -6,6 +6,8 @@ use serde_json::Value;
 use crate::Warning;
 use crate::error::read::excerpt;
 use crate::error::setting::{Setting, Spelling, spelling, spelling_or};
+use crate::models::Response;
+use crate::regression::model::Model;
 use crate::regression::options::one_line;
 use crate::regression::state::Metadata;
 
@@ -18,7 +20,7 @@ pub(super) struct WarningLine {
 
 /// `shaped` are the parameters that owe much to the prior.
 pub(super) fn all_warnings(
-    meta: &Metadata,
+    (meta, model): (&Metadata, &Model),
     mut shaped: Vec<String>,
     of_sampler: &[Warning],
     is_refined: bool,
@@ -32,8 +34,11 @@ pub(super) fn all_warnings(
     let mut warnings = of_sampler.to_vec();
     let mut lines: Vec<_> =
         warnings.iter().map(|warning| line(warning, is_refined, of_lines)).collect();
-    let [texts, messages] = [spelling(), of_lines].map(|spelling| doubts(meta, &shaped, spelling));
-    for ((kind, text), (_, message)) in texts.into_iter().zip(messages) {
+    let [texts, messages] = [spelling(), of_lines].map(|spelling| {
+        let of_prior = (!shaped.is_empty()).then(|| of_prior(meta, model, &shaped, spelling));
+        of_prior.into_iter().chain(doubts(meta, spelling))
+    });
+    for ((kind, text), (_, message)) in texts.zip(messages) {
         let warning = Warning::custom(text);
         if !of_sampler.contains(&warning) {
             warnings.push(warning);
@@ -67,10 +72,10 @@ fn line(warning: &Warning, is_refined: bool, spelling: Spelling) -> WarningLine 
     WarningLine { kind, message }
 }
 
-/// The kind and the text of each warning about the prior, the design or the tables.
-fn doubts(meta: &Metadata, shaped: &[String], spelling: Spelling) -> Vec<(&'static str, String)> {
-    let mut doubts = Vec::from_iter((!shaped.is_empty()).then(|| of_prior(meta, shaped, spelling)));
-    doubts.extend(meta.design.doubts(spelling).into_iter().map(|doubt| ("GuessedOrder", doubt)));
+/// The kind and the text of each warning about the design or the tables.
+fn doubts(meta: &Metadata, spelling: Spelling) -> Vec<(&'static str, String)> {
+    let orders = meta.design.doubts(spelling).into_iter();
+    let mut doubts = Vec::from_iter(orders.map(|doubt| ("GuessedOrder", doubt)));
     let changes = meta.comparison.warnings(&meta.design, spelling);
     doubts.extend(changes.into_iter().map(|change| ("ChangedColumn", change)));
     if let Some((([first, second], count), group)) =
@@ -93,10 +98,23 @@ fn doubts(meta: &Metadata, shaped: &[String], spelling: Spelling) -> Vec<(&'stat
     doubts
 }
 
-fn of_prior(meta: &Metadata, shaped: &[String], spelling: Spelling) -> (&'static str, String) {
+fn of_prior(
+    meta: &Metadata,
+    model: &Model,
+    shaped: &[String],
+    spelling: Spelling,
+) -> (&'static str, String) {
     let [prior_sd, first_batch] =
         ["prior_sd", "first_batch"].map(|name| spelling(&Setting::new(name, &[])));
     let names = shaped.join(", ");
+    let own = &model.names()[model.further_parameters()];
+    if model.family.response() != Response::Ordered && shaped.iter().all(|it| own.contains(it)) {
+        let text = format!(
+            "the family's default prior shapes the posterior of {names}, which the data bound on one \
+             side at most; a simpler family without it may fit as well, or else add data"
+        );
+        return ("DefaultPrior", text);
+    }
     let scarce = "the data say too little, so join rare categories, simplify the model or add data";
     if let Some(sd) = meta.settings.prior_sd.filter(|sd| sd.is_finite()) {
         let text = format!(

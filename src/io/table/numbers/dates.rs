@@ -1,23 +1,45 @@
-//! Dates and times of day in the order of ISO 8601, as numbers of days.
+//! Dates and times of day, as numbers of days.
 
 use super::Unit;
 
 const SECONDS_A_DAY: f64 = 86_400.0;
+const MONTHS: &str =
+    "January February March April May June July August September October November December";
 
-/// Days since 1970 for `2024-02-29`, with any time and zone after it, and since midnight for `13:05`.
-/// Dates that start with the day or the month are left alone, since nothing tells which.
+/// Days since 1970 for `2024-02-29` or `29 Feb 2024`, with any time and zone after it, and since
+/// midnight for `13:05`. `01/02/2024` is left alone, since nothing tells the day from the month.
 pub(crate) fn days(text: &str) -> Option<(f64, Unit)> {
-    match *text.as_bytes() {
-        [_, _, _, _, separator @ (b'-' | b'/'), ..] => {
-            let (date, time) = text.split_once([' ', 'T']).unwrap_or((text, "00:00"));
-            Some((
-                date_in_days(date, separator.into())? + zoned_seconds(time)? / SECONDS_A_DAY,
-                Unit::Date,
-            ))
+    let (date, time) = match *text.as_bytes() {
+        [_, b':', ..] | [_, _, b':', ..] => {
+            return Some((seconds(text)? / SECONDS_A_DAY, Unit::Time));
         }
-        [_, b':', ..] | [_, _, b':', ..] => Some((seconds(text)? / SECONDS_A_DAY, Unit::Time)),
-        _ => None,
-    }
+        [b'0'..=b'9', _, _, _, separator @ (b'-' | b'/'), ..] => {
+            let (date, time) = text.split_once([' ', 'T']).unwrap_or((text, "00:00"));
+            let (year, rest) = date.split_once(char::from(separator))?;
+            let (month, day) = rest.split_once(char::from(separator))?;
+            (date_in_days(whole(year, 4)?, whole(month, 2)?, whole(day, 2)?)?, time)
+        }
+        _ => with_named_month(text)?,
+    };
+    Some((date + zoned_seconds(time)? / SECONDS_A_DAY, Unit::Date))
+}
+
+/// The days and the time of `29 Feb 2024`, `29-Feb-2024`, `29FEB2024` or `February 29, 2024`.
+fn with_named_month(text: &str) -> Option<(f64, &str)> {
+    const GAPS: [char; 5] = [' ', '-', '/', ',', '.'];
+    let (before, rest) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic())?);
+    let (name, rest) = rest.split_at(rest.find(|c: char| !c.is_ascii_alphabetic())?);
+    let is_named = |month: &str| {
+        name.len() >= 3 && month.get(..name.len()).is_some_and(|it| it.eq_ignore_ascii_case(name))
+    };
+    let month = MONTHS.split(' ').position(is_named)? as i32 + 1;
+    let (day, rest) = match before.trim_end_matches(GAPS) {
+        "" => rest.trim_start_matches(GAPS).split_once(GAPS)?,
+        day => (day, rest),
+    };
+    let (year, time) = rest.trim_start_matches(GAPS).split_at_checked(4)?;
+    let time = if time.is_empty() { "00:00" } else { time.strip_prefix([' ', ':'])? };
+    Some((date_in_days(whole(year, 4)?, month, whole(day, 2)?)?, time))
 }
 
 fn whole(digits: &str, most_digits: usize) -> Option<i32> {
@@ -25,11 +47,8 @@ fn whole(digits: &str, most_digits: usize) -> Option<i32> {
     digits.parse().ok().filter(|_| is_plain)
 }
 
-fn date_in_days(text: &str, separator: char) -> Option<f64> {
+fn date_in_days(year: i32, month: i32, day: i32) -> Option<f64> {
     const FROM_MARCH_OF_YEAR_0: i32 = 719_468;
-    let (year, rest) = text.split_once(separator)?;
-    let (month, day) = rest.split_once(separator)?;
-    let (year, month, day) = (whole(year, 4)?, whole(month, 2)?, whole(day, 2)?);
     // Years are counted from March, which puts each leap day last. From then, five months have 153 days.
     let first_of = |month: i32| {
         let (year, month) = (year + (month - 3).div_euclid(12), (month - 3).rem_euclid(12));
@@ -72,6 +91,11 @@ mod tests {
             ("1970-01-01", 0.0),
             ("2024-02-29", 19_782.0),
             ("2024/3/1", 19_783.0),
+            ("29 Feb 2024", 19_782.0),
+            ("1-Mar-2024 06:00", 19_783.25),
+            ("01MAR2024:06:00:00", 19_783.25),
+            ("February 29, 2024", 19_782.0),
+            ("Sept. 1 1970", 243.0),
             ("1900-03-01", -25_508.0),
             ("2000-12-31T18:00:00Z", 11_322.75),
             ("2000-12-31 23:30:00+05:30", 11_322.75),
@@ -83,6 +107,7 @@ mod tests {
         assert_eq!(days("6:00"), Some((0.25, Unit::Time)));
         let others =
             "2023-02-29 1900-02-29 2024-13-01 2024-01 01/02/2024 1990-1994 25:00 3:2 12:60";
-        assert!(others.split(' ').all(|text| days(text).is_none()));
+        let named = ["Feb 2024", "1-Mar-24", "30 Feb 2024", "1 Ma 2024", "1 Market 2024", "May"];
+        assert!(others.split(' ').chain(named).all(|text| days(text).is_none()));
     }
 }
