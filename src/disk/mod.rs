@@ -4,6 +4,9 @@ mod access;
 mod lock;
 mod replace;
 
-pub(crate) use access::{Readers, check_not_read_only};
-pub(crate) use lock::LockFile;
-pub(crate) use replace::{save_in_turn, save_output};
+pub(crate) use access::Readers;
+pub(crate) use replace::save_in_turn;
+#[cfg(any(feature = "io", feature = "plot"))]
+pub(crate) use replace::save_output;
+#[cfg(feature = "io")]
+pub(crate) use {access::check_not_read_only, lock::LockFile};

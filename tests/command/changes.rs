@@ -5,6 +5,7 @@ use spprb::io::{MemoryTable, Values};
 use spprb::models::Family;
 use spprb::regression::{Options, Regression};
 
+#[cfg(feature = "cli")]
 use crate::common::*;
 use crate::workplace::*;
 
