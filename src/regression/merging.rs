@@ -23,9 +23,8 @@ impl Estimate {
         let (mut ours, mut other) = (self.in_design(&design)?, other.in_design(&design)?);
         let first =
             other.meta.tables.get(shared.len()).map_or("the other fit", |table| &table.name);
-        let (theirs, are_expected) =
-            (other.meta.comparison.clone(), context.options.expect_changes);
-        ours.meta.comparison.merge(theirs, first, &design, are_expected);
+        let theirs = std::mem::take(&mut other.meta.comparison);
+        ours.meta.comparison.merge(theirs, first, &design, context.options.expect_changes);
         ours.meta.tables = united_tables(ours.meta.tables, &other.meta.tables, shared)?;
         ours.meta.groups.union(&other.meta.groups, &design)?;
         ours.meta.scales.add(&other.meta.scales);

@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayView2, Axis};
 use super::estimator::{Estimator, Model};
 use super::newton::Optimum;
 use super::sums::WeightedSum;
-use super::tuning::{CHECK_POINTS, LONG_TAIL, REPLICATES, TAIL_CHECK_POINTS};
+use super::tuning::{CHANCE_WIDENING, CHECK_POINTS, LONG_TAIL, REPLICATES, TAIL_CHECK_POINTS};
 use super::weights::{PickLists, joined, list_nonzero, shared};
 use crate::Result;
 use crate::drawing::Gaussian;
@@ -110,10 +110,13 @@ impl Estimator {
         optimum: &Optimum,
         draws: &Array2<f64>,
     ) -> Result<f64> {
+        if self.quadratics.is_none() {
+            return Ok(0.0);
+        }
         let laplace = optimum.gaussian();
         // A long tail, as of an sd near 0, lets an error move the mean further, and few draws show
         // it.
-        let noise = 3.0 / (2.0 * draws.nrows() as f64).sqrt();
+        let noise = CHANCE_WIDENING / (2.0 * draws.nrows() as f64).sqrt();
         let ratios = draws.std_axis(Axis(0), 0.0) / laplace.marginal_sds();
         let widening = ratios.mapv(|ratio| (ratio - noise).max(1.0));
         let errs_in_tails = optimum.has_kinks || widening.iter().any(|&ratio| ratio > LONG_TAIL);

@@ -54,7 +54,8 @@ impl KinkSteps {
             (Some((highest, height)), laplace)
                 if laplace.is_none() || expansion.constant < floor(*height) =>
             {
-                Gaussian { mean: (&highest.mean * 2.0 + &last.mean) / 3.0, ..highest.clone() }
+                let sum = &highest.mean * STEP_BACK_WEIGHT + &last.mean;
+                Gaussian { mean: sum / (STEP_BACK_WEIGHT + 1.0), ..highest.clone() }
             }
             (_, Some(laplace)) => {
                 let next = last.compose(&laplace.normal);

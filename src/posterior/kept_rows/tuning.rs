@@ -77,6 +77,11 @@ pub(super) const CHECK_POINTS: usize = 12;
 /// kinks, the error is measured at this many of them, so that several lie in the outer tenth.
 pub(super) const LONG_TAIL: f64 = 1.2;
 pub(super) const TAIL_CHECK_POINTS: usize = 96;
+/// The draws' sd may exceed Laplace's by this many of its Monte Carlo errors by chance.
+pub(super) const CHANCE_WIDENING: f64 = 3.0;
+/// After a step among kinks that failed, the best centre weighs this many times the failed one, so
+/// the next step is a third as long.
+pub(super) const STEP_BACK_WEIGHT: f64 = 2.0;
 /// The first size tried for the sample that draws are made from. Fewer would save little time.
 pub(super) const FEWEST_DRAWING_UNITS: usize = 256;
 
