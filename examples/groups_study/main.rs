@@ -6,6 +6,7 @@ mod all_at_once;
 mod exact;
 #[path = "../support/memory.rs"]
 mod memory;
+mod nights;
 mod references;
 mod streams;
 #[allow(dead_code)]
@@ -51,6 +52,9 @@ enum Study {
     Calibration {
         #[arg(long, default_value_t = 1000)]
         fits: usize,
+        /// In place of that, groups that get rows every night, and keep a tenth of them
+        #[arg(long)]
+        nightly: bool,
     },
 }
 
@@ -72,8 +76,9 @@ fn main() -> Result<()> {
             Ok(())
         }),
         Study::Stream { groups } => stream(groups),
-        Study::Calibration { fits } => {
-            let found = streams::calibrate(fits, 1)?;
+        Study::Calibration { fits, nightly } => {
+            let found =
+                if nightly { nights::calibrate(fits, 1) } else { streams::calibrate(fits, 1) }?;
             for (name, ranks) in ["intercept", "slope", "sd"].iter().zip(&found.ranks) {
                 let mut tenths = [0; 10];
                 ranks.iter().for_each(|rank| tenths[((rank * 10.0) as usize).min(9)] += 1);

@@ -83,6 +83,7 @@ fn inverse(mut matrix: Array2<f64>) -> Array2<f64> {
 }
 
 /// What simulation-based calibration found.
+#[derive(Default)]
 pub struct Calibration {
     /// For each parameter, the share of the draws below the truth in each fit.
     pub ranks: [Vec<f64>; 3],
@@ -90,14 +91,29 @@ pub struct Calibration {
     pub warned: usize,
 }
 
+impl Calibration {
+    /// An intercept, a slope and an sd from standard normal priors.
+    pub fn truth(generator: &mut Generator) -> [f64; 3] {
+        let [intercept, slope, sd] = [0.0; 3].map(|_| generator.standard_normal());
+        [intercept, slope, sd.abs()]
+    }
+
+    pub fn add(&mut self, draws: &Draws, truth: [f64; 3]) {
+        self.warned += usize::from(!draws.warnings().is_empty());
+        for ((ranks, column), truth) in
+            self.ranks.iter_mut().zip(draws.values().columns()).zip(truth)
+        {
+            ranks.push(column.iter().filter(|&&x| x < truth).count() as f64 / column.len() as f64);
+        }
+    }
+}
+
 /// Fits tables of 1,200 groups, with room for 400, at parameters that are drawn from the prior.
 pub fn calibrate(fits: usize, seed: u64) -> Result<Calibration> {
     const GROUPS: usize = 1200;
-    let (mut generator, mut found) =
-        (Generator::new(seed), Calibration { ranks: Default::default(), warned: 0 });
+    let (mut generator, mut found) = (Generator::new(seed), Calibration::default());
     for fit in 0..fits {
-        let mut truth = [0.0; 3].map(|_| generator.standard_normal());
-        truth[2] = truth[2].abs();
+        let truth = Calibration::truth(&mut generator);
         let table = Table::simulate(LOGISTIC, 1, &truth, [5; GROUPS], &mut generator);
         let builder = RecursiveSampler::builder(table.model()).keep_rows(Normal::new(0.0, 1.0)?);
         let mut batches = table.batches(100);
@@ -107,13 +123,7 @@ pub fn calibrate(fits: usize, seed: u64) -> Result<Calibration> {
             sampler.update(&batch)?;
         }
         assert!(sampler.kept_units().is_some_and(|kept| kept <= GROUPS / 3));
-        let draws = sampler.draws()?;
-        found.warned += usize::from(!draws.warnings().is_empty());
-        for ((ranks, column), truth) in
-            found.ranks.iter_mut().zip(draws.values().columns()).zip(truth)
-        {
-            ranks.push(column.iter().filter(|&&x| x < truth).count() as f64 / column.len() as f64);
-        }
+        found.add(&sampler.draws()?, truth);
     }
     Ok(found)
 }

@@ -72,12 +72,12 @@ impl StoredSample {
 }
 
 impl StoredQuadratics {
-    fn new(Quadratics { origin, map, replicates, .. }: &Quadratics) -> Self {
+    pub(super) fn new(Quadratics { origin, map, replicates, .. }: &Quadratics) -> Self {
         let replicates = replicates.iter().map(StoredQuadratic::new).collect();
         Self { origin: origin.to_vec(), map: flatten(map.view()), replicates }
     }
 
-    fn restore(self, width: usize) -> Result<Quadratics> {
+    pub(super) fn restore(self, width: usize) -> Result<Quadratics> {
         let map = matrix(self.map, None, width, "quadratic")?;
         require(self.origin.len() == width && self.replicates.len() == REPLICATES, "quadratic")?;
         let replicates = self.replicates.into_iter().map(|form| form.restore(map.nrows()));
@@ -127,7 +127,7 @@ impl StoredKeptRows {
         let quadratics = self.quadratics.map(|all| all.restore(parameters.len())).transpose()?;
         let quadratics = quadratics.map(Arc::new);
         Ok(Stream {
-            estimator: Estimator { sample: self.sample.restore()?, quadratics },
+            estimator: Estimator { sample: self.sample.restore()?, quadratics, contrasts: None },
             running: self.running.map(|running| running.restore(parameters)).transpose()?,
             room,
             taken,
@@ -136,6 +136,7 @@ impl StoredKeptRows {
             is_condensed,
             thinnings,
             error,
+            groups: None,
         })
     }
 }

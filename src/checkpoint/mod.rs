@@ -5,6 +5,7 @@
 
 mod bytes;
 mod container;
+mod groups;
 mod kept_rows;
 mod resuming;
 mod shapes;
@@ -13,13 +14,16 @@ mod stored_warning;
 mod summary;
 mod version_1;
 mod version_2;
+mod version_3;
 
 use std::fs::File;
-use std::io::{Read, Write};
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use self::container::Checked;
-use self::version_2::{Contents, StoredPosterior};
+use self::version_2::StoredPosterior;
+use self::version_3::Contents;
+use crate::disk::runs::SortedRun;
 use crate::disk::{Readers, save_in_turn};
 use crate::{CheckpointError, Error, Result};
 
@@ -44,31 +48,31 @@ use crate::{CheckpointError, Error, Result};
 /// # Ok::<(), spprb::Error>(())
 /// ```
 #[derive(Debug, Clone)]
-pub struct Checkpoint(Box<Contents>);
+pub struct Checkpoint(Box<Contents>, Vec<SortedRun>);
 
 impl Checkpoint {
     /// Attaches text of your own, such as where the input stood. It is saved together with the
     /// state, so that the two can never disagree.
     #[must_use]
     pub fn with_note(mut self, note: impl Into<String>) -> Self {
-        self.0.note = note.into();
+        self.0.sampler.note = note.into();
         self
     }
 
     /// The attached text; empty if there is none.
     pub fn note(&self) -> &str {
-        &self.0.note
+        &self.0.sampler.note
     }
 
     /// The number of batches that the sampler had taken.
     pub fn batches(&self) -> u64 {
-        self.0.state.batches
+        self.0.sampler.state.batches
     }
 
     /// Whether a sampler that [keeps rows](crate::SamplerBuilder::keep_rows) wrote it. Such a
     /// checkpoint holds some of the data, and only such a sampler resumes it.
     pub fn keeps_rows(&self) -> bool {
-        matches!(self.0.state.posterior, StoredPosterior::KeptRows(_))
+        matches!(self.0.sampler.state.posterior, StoredPosterior::KeptRows(_))
     }
 
     /// Writes the checkpoint beside `path`, syncs it, and renames it over `path`. A failure or a
@@ -78,7 +82,8 @@ impl Checkpoint {
     /// [`Error::File`] if the system refuses.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        save_in_turn(path, &self.bytes(), Readers::Anyone, &|| Ok(())).map_err(Error::on_file(path))
+        let write = |file: &mut dyn Write| self.write_to(file).map(drop);
+        save_in_turn(path, &write, Readers::Anyone, &|| Ok(())).map_err(Error::on_file(path))
     }
 
     /// Writes the checkpoint to any writer.
@@ -86,8 +91,7 @@ impl Checkpoint {
     /// # Errors
     /// If the writer fails.
     pub fn write(&self, mut writer: impl Write) -> Result<()> {
-        writer.write_all(&self.bytes())?;
-        Ok(writer.flush()?)
+        Ok(self.write_to(&mut writer).map(drop)?)
     }
 
     /// Reads the checkpoint at `path`.
@@ -107,28 +111,37 @@ impl Checkpoint {
         Self::decode(container::unwrap(reader)?)
     }
 
-    pub(crate) fn bytes(&self) -> Vec<u8> {
-        container::wrap(&self.0)
+    /// Returns the length of what it wrote, and the last bytes, which are the checksum.
+    pub(crate) fn write_to(&self, writer: &mut dyn Write) -> io::Result<(u64, [u8; 4])> {
+        container::wrap(&self.0, &self.1, writer)
+    }
+
+    #[cfg(feature = "io")]
+    pub(crate) fn bytes(&self) -> Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        self.write(&mut bytes).map(|()| bytes)
     }
 
     fn decode(file: Result<Checked, CheckpointError>) -> Result<Self> {
         let file = file?;
-        Ok(Self(Box::new(match file.version {
-            1 => file.decode::<version_1::Contents>()?.into(),
+        let contents = match file.version {
+            1 => version_2::Contents::from(file.decode::<version_1::Contents>()?).into(),
+            2 => file.decode::<version_2::Contents>()?.into(),
             _ => file.decode()?,
-        })))
+        };
+        Ok(Self(Box::new(contents), file.runs))
     }
 
     pub(crate) fn draws(&self) -> usize {
-        self.0.state.draws
+        self.0.sampler.state.draws
     }
 
     pub(crate) fn seed(&self) -> u64 {
-        self.0.state.seed
+        self.0.sampler.state.seed
     }
 
     /// The name of the proposal that wrote it.
     pub(crate) fn proposal(&self) -> &str {
-        &self.0.proposal
+        &self.0.sampler.proposal
     }
 }

@@ -2,9 +2,10 @@
 
 use super::Checkpoint;
 use super::version_2::{Contents, StoredState};
+use super::version_3::{self, WithinGroups};
 use crate::error::name_list;
-use crate::posterior::Context;
 use crate::posterior::state::State;
+use crate::posterior::{Context, Snapshot};
 use crate::sampler::is_same_model;
 use crate::sampler::method::Method;
 use crate::{
@@ -48,7 +49,9 @@ fn model_signature(context: &Context<'_>, state: &State) -> Option<f64> {
 
 impl Checkpoint {
     fn of(context: &Context<'_>, method: &Method, state: &State) -> Self {
-        Self(Box::new(Contents {
+        let stream = state.posterior.as_kept_rows().map(|kept| &kept.stream);
+        let (within_groups, runs) = stream.map(WithinGroups::new).unwrap_or_default();
+        let sampler = Contents {
             names: context.parameters.names().to_vec(),
             supports: support_codes(context.parameters),
             proposal: method.name(context.proposal),
@@ -56,20 +59,25 @@ impl Checkpoint {
             note: String::new(),
             signature: model_signature(context, state),
             state: StoredState::new(state.snapshot()),
-        }))
+        };
+        Self(Box::new(version_3::Contents { sampler, within_groups }), runs)
     }
 
     /// The state for a sampler with these settings. A `seed` must be the stored one.
     fn restore(self, context: &Context<'_>, method: &Method, seed: Option<u64>) -> Result<State> {
         context.watch_if_alone().check()?;
-        self.0.check(context, &method.name(context.proposal))?;
+        self.0.sampler.check(context, &method.name(context.proposal))?;
         if let Some(seed) = seed.filter(|&seed| seed != self.seed()) {
             mismatch("the seed", self.seed(), seed)?;
         }
-        let mut state = self.0.state.restore(context.parameters)?;
+        let version_3::Contents { sampler, within_groups } = *self.0;
+        let mut state = sampler.state.restore(context.parameters)?;
+        if let Snapshot::KeptRows(stream) = &mut state.posterior {
+            within_groups.restore(self.1, context.parameters, stream)?;
+        }
         state.history.draws = context.history.draws;
         let state = method.restore(context.parameters, state)?;
-        let signatures = self.0.signature.zip(model_signature(context, &state));
+        let signatures = sampler.signature.zip(model_signature(context, &state));
         if let Some((saved, given)) =
             signatures.filter(|&(saved, given)| !is_same_model(saved, given))
         {

@@ -10,6 +10,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 use super::collectives::{all_reduce, broadcast};
 use super::{Cluster, Shard};
 use crate::drawing::is_fault;
+use crate::likelihood::groups::{check_whole_groups, has_group_labels};
 use crate::{Gradients, Likelihood, Parameters, ProcessGroup, Result};
 
 /// Any likelihood, summed over the ranks of a [`Cluster`]; see the [module's example](super).
@@ -65,6 +66,7 @@ impl<L: Likelihood, T: Borrow<L::Batch> + Sync> Likelihood for Distributed<'_, L
 
     fn check(&self, batch: &Shard<T>) -> Result<()> {
         let rows = batch.local().map_or(Ok(Some(0)), |local| {
+            check_whole_groups(has_group_labels(&self.model, local.borrow()))?;
             self.model.check(local.borrow()).map(|()| self.model.rows(local.borrow()))
         });
         let sums = self

@@ -1,8 +1,9 @@
-//! How files are locked and replaced, and who may read them.
+//! How files are locked and replaced, who may read them, and sorted runs in temporary ones.
 
 mod access;
 mod lock;
 mod replace;
+pub(crate) mod runs;
 
 pub(crate) use access::Readers;
 pub(crate) use replace::save_in_turn;

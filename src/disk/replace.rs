@@ -10,6 +10,9 @@ use super::access::{Readers, check_not_read_only, inherit};
 use super::lock::open_locked;
 use crate::{Error, Result};
 
+/// Writes what a file is to hold.
+type Contents<'a> = dyn Fn(&mut dyn Write) -> io::Result<()> + 'a;
+
 /// The next contents of `target`. They are removed unless they take its place.
 struct Draft<'a> {
     target: &'a Path,
@@ -43,8 +46,8 @@ impl<'a> Draft<'a> {
         Self::new(target, path, file, readers)
     }
 
-    fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
-        self.file.write_all(bytes).and_then(|()| self.file.sync_all())
+    fn write(&mut self, contents: &Contents<'_>) -> io::Result<()> {
+        contents(&mut self.file).and_then(|()| self.file.sync_all())
     }
 
     /// Removes the other private drafts of the target, whose writers are then unable to rename them.
@@ -94,7 +97,7 @@ fn followed(path: &Path) -> PathBuf {
 /// the replacement. A file that is new is for `readers` at most.
 pub(crate) fn save_in_turn(
     path: &Path,
-    bytes: &[u8],
+    contents: &Contents<'_>,
     readers: Readers,
     check: &dyn Fn() -> io::Result<()>,
 ) -> io::Result<()> {
@@ -105,10 +108,10 @@ pub(crate) fn save_in_turn(
     match open_locked(&shared, &open, || {}) {
         Ok(Ok(file)) => {
             let mut draft = Draft::new(target, shared, file, readers)?;
-            draft.write(bytes).and_then(|()| check()).and_then(|()| draft.put_in_place())
+            draft.write(contents).and_then(|()| check()).and_then(|()| draft.put_in_place())
         }
         Err(error) if error.kind() != ErrorKind::PermissionDenied => Err(error),
-        _ => save_without_lock(target, bytes, readers, check),
+        _ => save_without_lock(target, contents, readers, check),
     }
 }
 
@@ -116,13 +119,13 @@ pub(crate) fn save_in_turn(
 /// they cannot both pass the check and then both rename.
 fn save_without_lock(
     target: &Path,
-    bytes: &[u8],
+    contents: &Contents<'_>,
     readers: Readers,
     check: &dyn Fn() -> io::Result<()>,
 ) -> io::Result<()> {
     loop {
         let mut draft = Draft::private(target, readers)?;
-        draft.write(bytes)?;
+        draft.write(contents)?;
         draft.remove_rivals();
         check()?;
         match draft.put_in_place() {
@@ -180,7 +183,13 @@ mod tests {
                 if is_unchanged { Ok(()) } else { Err(ErrorKind::Other.into()) }
             };
             let next = (read.parse::<usize>().unwrap() + 1).to_string();
-            save_without_lock(path, next.as_bytes(), Readers::Anyone, &check).is_ok()
+            save_without_lock(
+                path,
+                &|file| file.write_all(next.as_bytes()),
+                Readers::Anyone,
+                &check,
+            )
+            .is_ok()
         };
         let saved: usize = std::thread::scope(|scope| {
             let writers = [(); 4].map(|()| scope.spawn(|| (0..25).filter(|_| add_one()).count()));

@@ -202,15 +202,13 @@ pub enum Problem {
         known: String,
     },
     /// More rows have come of a group that was already taken.
-    #[error(
-        "the group {group:?} has come back after it was taken, and all the rows of a group must be \
-         taken together; sort a pipe by this column, or give all the files to one fit, which \
-         regroups them"
-    )]
+    #[error("the group {group:?} has come back after it was taken, but {advice}")]
     #[non_exhaustive]
     RepeatedGroup {
         /// The group's label.
         group: String,
+        /// Why the fit cannot take it, and what to do.
+        advice: Box<str>,
     },
     /// A group has more rows than are held at once.
     #[error(

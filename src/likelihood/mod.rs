@@ -1,6 +1,7 @@
 //! The traits that a model implements.
 
 mod by_point;
+pub(crate) mod groups;
 mod unit_likelihood;
 mod units;
 
@@ -8,6 +9,7 @@ use ndarray::{Array1, Array2, ArrayView2};
 
 pub(crate) use by_point::{gradient_by_point, gradient_rows, value_by_point, value_rows};
 pub use unit_likelihood::UnitLikelihood;
+pub(crate) use units::record_hash;
 pub use units::{UnitSlice, Units};
 
 use crate::{Parameters, Result};

@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use super::groups::Grouped;
 use super::{Gradients, Likelihood, UnitSlice, Units, gradient_rows, value_rows};
 use crate::Warning;
 use crate::math::simd::add_scaled;
@@ -131,5 +132,15 @@ pub trait UnitLikelihood: Likelihood {
     fn unit_warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning> {
         let _ = (theta, units);
         Vec::new()
+    }
+
+    #[doc(hidden)]
+    fn as_grouped(&self) -> Option<Grouped<'_>> {
+        None
+    }
+
+    #[doc(hidden)]
+    fn has_group_labels(&self, _batch: &Self::Batch) -> bool {
+        false
     }
 }

@@ -4,6 +4,27 @@ use std::ops::Range;
 
 use ndarray::ArrayView2;
 
+use super::groups::UnitGroups;
+
+/// Odd constants with evenly spread bits: the fractions of the golden ratio and of the root of 3.
+const MULTIPLIERS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xbb67_ae85_84ca_a73b];
+
+fn folded_product(left: u64, right: u64) -> u64 {
+    let product = u128::from(left) * u128::from(right);
+    product as u64 ^ (product >> 64) as u64
+}
+
+/// Checkpoints store sums of these, so it must never change. The terms do not wait on each other,
+/// which makes it several times as fast as a general hash on records this short.
+pub(crate) fn record_hash(record: &[f64]) -> u64 {
+    let (mut key, mut sum) = (MULTIPLIERS[0], record.len() as u64);
+    for value in record {
+        key = key.wrapping_add(MULTIPLIERS[1]);
+        sum = sum.wrapping_add(folded_product(value.to_bits() ^ key, MULTIPLIERS[0]));
+    }
+    folded_product(sum ^ MULTIPLIERS[0], MULTIPLIERS[1])
+}
+
 /// A list of units. Each is a record of numbers, in a layout that its
 /// [`UnitLikelihood`](crate::UnitLikelihood) chooses. Records may differ in length.
 ///
@@ -18,6 +39,8 @@ pub struct Units {
     values: Vec<f64>,
     /// Record `i` is `values[bounds[i]..bounds[i + 1]]`.
     bounds: Vec<usize>,
+    /// For the units of one batch, if they are groups that may return.
+    groups: Option<Box<UnitGroups>>,
 }
 
 /// Consecutive units of a [`Units`].
@@ -29,7 +52,7 @@ pub struct UnitSlice<'a> {
 
 impl Default for Units {
     fn default() -> Self {
-        Self { values: Vec::new(), bounds: vec![0] }
+        Self { values: Vec::new(), bounds: vec![0], groups: None }
     }
 }
 
@@ -71,7 +94,15 @@ impl Units {
     pub(crate) fn with_capacity(units: usize, values: usize) -> Self {
         let mut bounds = Vec::with_capacity(units + 1);
         bounds.push(0);
-        Self { values: Vec::with_capacity(values), bounds }
+        Self { values: Vec::with_capacity(values), bounds, groups: None }
+    }
+
+    pub(crate) fn groups(&self) -> Option<&UnitGroups> {
+        self.groups.as_deref()
+    }
+
+    pub(crate) fn set_groups(&mut self, groups: UnitGroups) {
+        self.groups = Some(Box::new(groups));
     }
 
     pub(crate) fn reserve(&mut self, units: usize, values: usize) {

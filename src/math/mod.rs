@@ -1,5 +1,6 @@
 //! Linear algebra and SIMD kernels. Nothing here knows any statistics.
 
+pub(crate) mod balancing;
 pub(crate) mod derivatives;
 pub(crate) mod factor;
 pub(crate) mod linalg;

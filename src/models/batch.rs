@@ -1,7 +1,7 @@
 //! The batch type of the built-in regressions.
 
-use std::ops::Range;
-use std::sync::OnceLock;
+use std::collections::HashMap;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 
@@ -35,6 +35,8 @@ pub struct RegressionBatch {
     /// The name and the values of the column of [`with_column`](Self::with_column).
     pub(super) named: Option<(String, Vec<f64>)>,
     groups: Option<Vec<u64>>,
+    /// The label that each group's number stands for, if the groups may be in other batches too.
+    pub(super) labels: Option<Arc<[String]>>,
     /// One row per column whose slope varies by group.
     random_slopes: Array2<f64>,
     /// What a model derives from the batch once, and uses at every point.
@@ -129,13 +131,18 @@ impl RegressionBatch {
         Ok(Self { named: values.map(|values| (name, values)), ..self.without_caches() })
     }
 
-    /// Numbers each row's group; a group's rows are consecutive. `slopes` lists, one after another,
-    /// the columns whose slopes vary by group.
+    /// Numbers each row's group. `slopes` lists, one after another, the columns whose slopes vary by
+    /// group.
     pub(crate) fn with_groups(self, groups: Vec<u64>, slopes: Vec<f64>) -> Result<Self> {
         check_length("the number of group labels", groups.len(), self.len())?;
         let count = slopes.len().checked_div(self.len()).unwrap_or(0);
         let random_slopes = into_columns(slopes, count, self.len())?;
         Ok(Self { groups: Some(groups), random_slopes, ..self })
+    }
+
+    /// Gives the groups these labels, by their numbers, which mean the same in every batch.
+    pub(crate) fn labelled(self, labels: Option<Arc<[String]>>) -> Self {
+        Self { labels, ..self }
     }
 
     /// A new batch of the given rows, counted from 0.
@@ -163,6 +170,7 @@ impl RegressionBatch {
             exposure: self.exposure.as_ref().map(pick),
             named: self.named.as_ref().map(|(name, values)| (name.clone(), pick(values))),
             groups: self.groups().map(|groups| rows.iter().map(|&row| groups[row]).collect()),
+            labels: self.labels.clone(),
             random_slopes: pick_columns(&self.random_slopes),
             ..Self::assemble(pick_columns(&self.columns), pick(&self.response))
         })
@@ -235,12 +243,28 @@ impl RegressionBatch {
         self.groups.as_deref()
     }
 
-    /// The rows of each group.
-    pub(crate) fn group_ranges(&self) -> impl Iterator<Item = Range<usize>> {
-        self.groups().unwrap_or_default().chunk_by(|a, b| a == b).scan(0, |next, group| {
+    /// The label of a row's group, if it has one.
+    pub(crate) fn label(&self, row: usize) -> Option<&String> {
+        self.labels.as_ref()?.get(*self.groups()?.get(row)? as usize)
+    }
+
+    /// The rows of each group, end to end, and where each group's begin and end. The groups are in the
+    /// order in which they first come.
+    pub(super) fn rows_by_group(&self) -> (Vec<usize>, Vec<std::ops::Range<usize>>) {
+        let groups = self.groups().unwrap_or_default();
+        let mut rows = Vec::from_iter(0..groups.len());
+        if !groups.is_sorted() {
+            let mut firsts = HashMap::new();
+            let first = |(row, group)| *firsts.entry(group).or_insert(row);
+            let firsts = Vec::from_iter(groups.iter().enumerate().map(first));
+            rows.sort_by_key(|&row| firsts[row]);
+        }
+        let ranges = rows.chunk_by(|&a, &b| groups[a] == groups[b]).scan(0, |next, group| {
             *next += group.len();
             Some(*next - group.len()..*next)
-        })
+        });
+        let ranges = ranges.collect();
+        (rows, ranges)
     }
 
     /// The columns whose slopes vary by group, one row per observation.
@@ -268,6 +292,7 @@ impl RegressionBatch {
             exposure: None,
             named: None,
             groups: None,
+            labels: None,
             log_factorials: OnceLock::new(),
             triangle: OnceLock::new(),
         }

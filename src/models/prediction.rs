@@ -37,7 +37,7 @@ pub struct Prediction {
 
 impl Prediction {
     /// From the mean, the ends of its interval, and the ends of a new observation's.
-    pub(super) fn from_row(row: &[f64]) -> Self {
+    pub(crate) fn from_row(row: &[f64]) -> Self {
         let [mean, lower, upper, lowest, highest] = std::array::from_fn(|column| row[column]);
         Self {
             expected: Interval { mean, lower, upper },
@@ -48,7 +48,7 @@ impl Prediction {
 
 impl Interval {
     /// From each class's probability and the ends of its interval.
-    pub(super) fn from_row(row: &[f64]) -> Vec<Self> {
+    pub(crate) fn from_row(row: &[f64]) -> Vec<Self> {
         row.as_chunks().0.iter().map(|&[mean, lower, upper]| Self { mean, lower, upper }).collect()
     }
 

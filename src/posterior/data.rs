@@ -8,6 +8,7 @@ use super::fingerprint::Fingerprint;
 use super::state::History;
 use super::tuning::{POINTS_PER_PART, ROWS_PER_PART};
 use crate::cancellation::Watch;
+use crate::likelihood::groups::has_group_labels;
 use crate::{BlockCache, Error, Gradients, Likelihood, Result, Units};
 
 /// Points are on the user's scale.
@@ -91,6 +92,7 @@ impl<L: Likelihood> DataTerm for Unchecked<'_, L> {
 pub(crate) struct OneBatch<'a> {
     data: Box<dyn DataTerm + 'a>,
     pub(crate) rows: Option<u64>,
+    pub(crate) has_group_labels: bool,
     watch: &'a Watch,
 }
 
@@ -102,7 +104,8 @@ impl<'a> OneBatch<'a> {
     ) -> Result<Self> {
         model.check(batch)?;
         let rows = model.rows(batch).map(|rows| rows as u64);
-        Ok(Self { data: Box::new(Unchecked(model, batch)), rows, watch })
+        let has_group_labels = has_group_labels(model, batch);
+        Ok(Self { data: Box::new(Unchecked(model, batch)), rows, has_group_labels, watch })
     }
 
     fn points_per_part(&self) -> usize {

@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2};
 
+use crate::likelihood::groups::GroupedUnits;
 use crate::{Gradients, UnitLikelihood, UnitSlice, Units, Warning};
 
 /// The methods of [`UnitLikelihood`] that take no batch.
@@ -31,6 +32,8 @@ pub(crate) trait UnitTerms: Sync {
     fn has_costly_units(&self) -> bool;
 
     fn warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning>;
+
+    fn grouped(&self) -> Option<&dyn GroupedUnits>;
 }
 
 impl<B: ?Sized + Sync> UnitTerms for &dyn UnitLikelihood<Batch = B> {
@@ -72,5 +75,9 @@ impl<B: ?Sized + Sync> UnitTerms for &dyn UnitLikelihood<Batch = B> {
 
     fn warnings(&self, theta: &[f64], units: UnitSlice<'_>) -> Vec<Warning> {
         self.unit_warnings(theta, units)
+    }
+
+    fn grouped(&self) -> Option<&dyn GroupedUnits> {
+        self.as_grouped().map(|grouped| grouped.0)
     }
 }

@@ -30,7 +30,7 @@ impl Estimate {
     /// From metadata whose design has started, and the first rows.
     pub(super) fn start(mut meta: Metadata, first: Frame, context: &Context) -> Result<Self> {
         let model = Model::new(&meta.settings.family, &meta.design)?;
-        let batch = model.batch(&meta.design, first)?;
+        let batch = model.batch(&meta.design, first)?.labelled_if(meta.summarises_groups());
         meta.start(&model, &batch)?;
         if !meta.settings.keeps_rows() {
             meta.check_weights(&model, batch.rows.len() as u64)?;
@@ -62,7 +62,7 @@ impl Estimate {
     }
 
     pub(super) fn to_bytes(&self) -> Result<Vec<u8>> {
-        Ok(self.checkpoint()?.bytes())
+        self.checkpoint()?.bytes()
     }
 
     pub(super) fn checkpoint(&self) -> Result<Checkpoint> {
@@ -101,7 +101,14 @@ impl Estimate {
 
     fn take_known_levels(&mut self, frame: Frame) -> Result<()> {
         let batch = self.model.batch(&self.meta.design, frame)?;
+        let is_back = |label: &String| self.meta.groups.contains(label);
+        if self.meta.needs_whole_groups()
+            && (batch.groups.iter().any(is_back) || batch.repeats_a_label())
+        {
+            self.summarise_released_groups()?;
+        }
         self.meta.admit_groups(&batch)?;
+        let batch = batch.labelled_if(self.meta.summarises_groups());
         self.sampler.update(&batch.rows)?;
         if self.keeps_rows() {
             self.meta.scales.add(&Scales::of(&self.meta.design, &batch));
@@ -202,6 +209,9 @@ impl Estimate {
         if let Cow::Owned(completed) = &mut completed {
             completed.scale_prior()?;
         }
+        if completed.sampler.kept_groups().is_some_and(|kept| kept.is_stale) {
+            completed.to_mut().settle()?;
+        }
         Ok(completed)
     }
 }
@@ -252,10 +262,11 @@ impl Metadata {
     }
 
     pub(super) fn admit_groups(&mut self, batch: &Batch) -> Result<()> {
-        match self.design.group() {
-            Some(_) => self.groups.admit(batch, &self.design),
-            None => Ok(()),
+        if !self.needs_whole_groups() {
+            return Ok(());
         }
+        let advice = self.no_return();
+        self.groups.admit(batch, &self.design, &advice)
     }
 
     /// `approximation` gives the estimates, and a square root of their covariance, after `rows` rows,
@@ -267,24 +278,33 @@ impl Metadata {
         batch: &RegressionBatch,
         approximation: impl FnOnce() -> Option<(Vec<f64>, Array2<f64>)>,
     ) {
-        let sums_dispersion = self.is_plain_poisson() && !self.settings.keeps_rows();
-        let is_due = self.history.is_due(rows);
+        if !self.is_plain_poisson() || self.settings.keeps_rows() {
+            return self.record_history(model, rows, approximation);
+        }
+        if let Some((estimates, root)) = approximation() {
+            self.dispersion.add_batch(&estimates, model, batch);
+            self.record_history(model, rows, || Some((estimates, root)));
+        }
+    }
+
+    /// Adds such an approximation to the history, if a point is due.
+    pub(super) fn record_history(
+        &mut self,
+        model: &Model,
+        rows: u64,
+        approximation: impl FnOnce() -> Option<(Vec<f64>, Array2<f64>)>,
+    ) {
         let Some((mut estimates, mut root)) =
-            (is_due || sums_dispersion).then(approximation).flatten()
+            self.history.is_due(rows).then(approximation).flatten()
         else {
             return;
         };
-        if is_due {
-            if let Some(map) = CovarianceMap::to_formula(&self.design, model) {
-                let slopes;
-                (estimates, slopes) = map.linearised(&estimates);
-                root = product(slopes.view(), root.view());
-            }
-            self.history.record(rows, &estimates, &squared_lengths(&root).sqrt().to_vec());
+        if let Some(map) = CovarianceMap::to_formula(&self.design, model) {
+            let slopes;
+            (estimates, slopes) = map.linearised(&estimates);
+            root = product(slopes.view(), root.view());
         }
-        if sums_dispersion {
-            self.dispersion.add_batch(&estimates, model, batch);
-        }
+        self.history.record(rows, &estimates, &squared_lengths(&root).sqrt().to_vec());
     }
 
     pub(super) fn is_plain_poisson(&self) -> bool {

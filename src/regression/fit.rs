@@ -4,8 +4,8 @@ use std::fmt;
 
 use super::estimate::Estimate;
 use super::files::StateFile;
+use super::groups::GroupRows;
 use super::options::Context;
-use super::posterior::model_for_effects;
 use super::sources::Purpose;
 use super::{Input, Options, Posterior};
 use crate::{Error, Result};
@@ -63,27 +63,26 @@ impl Fit {
     /// # Errors
     /// If a table cannot be read, has a row that the model cannot take, or is an edited copy of one
     /// already taken. The batches before the fault stay taken, and the same call on the mended
-    /// tables takes the rest. With groups, nothing is taken.
+    /// tables takes the rest. With groups that may not return, nothing is taken.
     pub fn update(&mut self, tables: impl IntoIterator<Item = impl Into<Input>>) -> Result<()> {
         // Regrouped rows follow no table's order, so no bookmark can tell how far they have got.
-        let has_groups = self.estimate.meta.design.group().is_some();
+        let is_regrouped = self.estimate.meta.needs_whole_groups();
         let inputs = Input::all(tables, &self.context)?;
-        self.change(has_groups, |fit| fit.take_tables(&inputs, Purpose::Update))
+        self.change(is_regrouped, |fit| fit.take_tables(&inputs, Purpose::Update))
     }
 
     /// Adds a fit of the same model to other data.
     ///
     /// # Errors
-    /// If the models differ, a file or a group is in both fits, or one of them keeps no rows. This
-    /// fit is then as it was.
+    /// If the models differ, a file is in both fits or a group that may not return is, or one of them
+    /// keeps no rows. This fit is then as it was.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         self.context.limit_readers(other.context.readers());
         self.change(false, |fit| {
-            fit.estimate = fit.estimate.clone().merged(
-                other.estimate.settled(&fit.context)?,
-                &[],
-                &fit.context,
-            )?;
+            let other = other.estimate.with_last_lines(&fit.context)?;
+            let mut merged = fit.estimate.clone().merged(other, &[], &fit.context)?;
+            merged.settle()?;
+            fit.estimate = merged;
             fit.is_saved = false;
             fit.save_changes()
         })
@@ -108,12 +107,20 @@ impl Fit {
         self.estimate.meta.tables.iter().filter_map(|table| table.location.as_deref())
     }
 
+    /// Whether the state holds a summary of every group, so that groups may return, and their effects
+    /// need no tables.
+    pub fn keeps_every_group(&self) -> bool {
+        self.estimate.meta.summarises_groups()
+    }
+
     /// Checks, without drawing, that [`Posterior::effects`] would be possible.
     ///
     /// # Errors
-    /// If the model has no groups, or a table that was taken has changed or cannot be read again.
+    /// As [`Posterior::effects`].
     pub fn check_effects(&self) -> Result<()> {
-        model_for_effects(&self.estimate.meta, &self.estimate.model, &self.context).map(drop)
+        let (estimate, kept) = (&self.estimate, self.estimate.kept_groups()?);
+        let fit = (&estimate.meta, &estimate.model, kept.as_ref());
+        GroupRows::open(fit, "finding the groups' effects", &self.context).map(drop)
     }
 
     /// Makes a change, saves it, and makes any further passes. All that is undone if it is

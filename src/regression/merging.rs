@@ -26,7 +26,7 @@ impl Estimate {
         let theirs = std::mem::take(&mut other.meta.comparison);
         ours.meta.comparison.merge(theirs, first, &design, context.options.expect_changes);
         ours.meta.tables = united_tables(ours.meta.tables, &other.meta.tables, shared)?;
-        ours.meta.groups.union(&other.meta.groups, &design)?;
+        ours.unite_groups(&mut other)?;
         ours.meta.scales.add(&other.meta.scales);
         ours.meta.has_disclosed_rows = false;
         other.meta.scales.clone_from(&ours.meta.scales);
@@ -51,7 +51,7 @@ impl Estimate {
     }
 
     /// With its held-back lines taken for good, since another fit may order its columns otherwise.
-    pub(super) fn settled(&self, context: &Context) -> Result<Self> {
+    pub(super) fn with_last_lines(&self, context: &Context) -> Result<Self> {
         let mut settled = self.completed(context)?.into_owned();
         for file in &mut settled.meta.tables {
             (file.bookmark, file.last_line) = (file.end().clone(), None);

@@ -34,6 +34,7 @@ mod estimate;
 mod family;
 mod files;
 mod fit;
+mod groups;
 mod merging;
 mod model;
 mod options;

@@ -68,8 +68,9 @@ impl Model {
 
     /// The frame as a batch that this model takes, or an error with the file and the line.
     pub(super) fn batch(&self, design: &Design, frame: Frame) -> Result<Batch> {
-        let batch = design.batch(frame)?;
+        // Only labelled rows may be in any order. Whether a group may return is for the caller to say.
+        let batch = design.batch(frame)?.labelled_if(true);
         self.regression.check(&batch.rows).map_err(|error| design.locate(&batch.places, error))?;
-        Ok(batch)
+        Ok(batch.labelled_if(false))
     }
 }

@@ -38,13 +38,8 @@ impl Fit {
         let mut pass = 1;
         let open = || {
             pass += 1;
-            let replay = Replay::new(
-                &meta.design,
-                model,
-                &meta.tables,
-                &format!("pass {pass}"),
-                &self.context,
-            );
+            let replay =
+                Replay::new(meta, model, &meta.tables, &format!("pass {pass}"), &self.context);
             Ok(replay.map(|batch| batch.map(|batch| batch.rows)))
         };
         let report = sampler.refine(&prior, open)?;

@@ -5,11 +5,15 @@ use std::sync::Arc;
 use super::model::{Model, SharedLikelihood};
 use super::options::Context;
 use super::priors::FitPrior;
-use super::state::{Metadata, Method, Settings};
+use super::state::{Groups, Metadata, Method, Settings};
 use crate::error::setting::setting;
 use crate::models::RegressionBatch;
+use crate::posterior::kept_rows::GroupSettings;
 use crate::proposal::{DiagonalKde, Multinomial, PolynomialSummary, RegularizedKde};
-use crate::{Checkpoint, Error, Likelihood, Proposal, RecursiveSampler, Result, SamplerBuilder};
+use crate::{
+    Checkpoint, Error, KeptRowsBuilder, Likelihood, Proposal, RecursiveSampler, Result,
+    SamplerBuilder,
+};
 
 pub(super) type Sampler = RecursiveSampler<SharedLikelihood, Arc<dyn Proposal>>;
 
@@ -52,6 +56,11 @@ pub(super) fn builder<L: Likelihood>(
     Ok(context.options.draws.into_iter().fold(builder, SamplerBuilder::draws))
 }
 
+pub(super) fn group_settings(groups: Groups) -> GroupSettings {
+    let room = if let Groups::MayReturn { room } = groups { room } else { None };
+    GroupSettings { room, is_deferred: true }
+}
+
 pub(super) fn start(
     meta: &Metadata,
     model: &Model,
@@ -61,8 +70,11 @@ pub(super) fn start(
     let prior = FitPrior::new(meta, model)?;
     let builder = builder(model.likelihood(), &meta.settings, context)?;
     match meta.settings.method {
-        Method::KeptRows { room: None } => builder.keep_rows(prior).start(first),
-        Method::KeptRows { room: Some(room) } => builder.keep_rows(prior).room(room).start(first),
+        Method::KeptRows { room } => {
+            let mut builder = builder.keep_rows(prior);
+            builder.groups = group_settings(meta.settings.groups);
+            room.into_iter().fold(builder, KeptRowsBuilder::room).start(first)
+        }
         Method::Proposal { .. } => builder.start(&prior, first),
     }
 }
@@ -76,7 +88,9 @@ pub(super) fn resume(
     let builder = builder(model.likelihood(), &meta.settings, context)?.seed(checkpoint.seed());
     match meta.settings.method {
         Method::KeptRows { .. } => {
-            builder.keep_rows(FitPrior::new(meta, model)?).resume(checkpoint)
+            let mut builder = builder.keep_rows(FitPrior::new(meta, model)?);
+            builder.groups = group_settings(meta.settings.groups);
+            builder.resume(checkpoint)
         }
         Method::Proposal { .. } => builder.resume(checkpoint),
     }

@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use super::family::{StoredFamily, specification};
 use super::options::Context;
 use super::sampler::proposal_named;
-use super::state::{Method, Settings};
+use super::state::{Groups, Method, Settings};
 use super::{Fit, Input, Options, Passes};
 use crate::error::setting::setting;
 use crate::formula::{Formula, Specification};
 use crate::models::Family;
+use crate::posterior::kept_rows::MIN_GROUP_ROOM;
 use crate::{Error, Result};
 
 /// A regression, ready to be [fitted](Self::fit); see the [module's example](super).
@@ -29,6 +30,8 @@ pub struct Regression {
     levels: Vec<(String, Vec<String>)>,
     prior_sd: Option<f64>,
     room: Option<usize>,
+    group_room: Option<usize>,
+    groups_never_return: bool,
     proposal: Option<String>,
     seed: u64,
     pub(super) checkpoint: Option<PathBuf>,
@@ -78,6 +81,8 @@ impl Regression {
             levels: Vec::new(),
             prior_sd: None,
             room: None,
+            group_room: None,
+            groups_never_return: false,
             proposal: None,
             seed: 1,
             checkpoint: None,
@@ -131,6 +136,21 @@ impl Regression {
     /// The most rows, or groups, to keep. With 0 the fit keeps no data, and carries a polynomial.
     pub fn keep_rows(mut self, room: usize) -> Self {
         self.room = Some(room);
+        self
+    }
+
+    /// The most rows to keep of each group; see
+    /// [`KeptRowsBuilder::group_room`](crate::KeptRowsBuilder::group_room).
+    pub fn group_room(mut self, rows: usize) -> Self {
+        self.group_room = Some(rows);
+        self
+    }
+
+    /// Declares that a group gets no more rows after the call that takes it, and that in a pipe its rows
+    /// are together. The state then holds only a bounded sample of the groups, and every label. A group
+    /// that does return is an error, and effects need the tables.
+    pub fn groups_never_return(mut self) -> Self {
+        self.groups_never_return = true;
         self
     }
 
@@ -221,15 +241,50 @@ impl Regression {
             // Otherwise this would fail only once all the rows had been regrouped.
             self.family.check_groups()?;
         }
+        let method = self.method()?;
         Ok(Settings {
             flags: self.flags(&family, options),
             family,
             prior_sd: self.prior_sd,
-            method: self.method()?,
+            groups: self.groups(&method)?,
+            method,
             seed: self.seed,
             started_from_draws: !self.start_from.is_empty(),
             reading: options.reading.clone(),
         })
+    }
+
+    fn groups(&self, method: &Method) -> Result<Groups> {
+        let keeps_rows = matches!(method, Method::KeptRows { .. });
+        let refuse = |name: &str, found: &str, requirement: String| {
+            Err(Error::invalid_argument(
+                format!("the fit for {}", setting(name)),
+                found,
+                requirement,
+            ))
+        };
+        let with_groups = || "one with a term such as (1 | g)".to_owned();
+        match (self.group_room, self.groups_never_return) {
+            (Some(_), _) if !self.has_groups() => {
+                refuse("group_room", "one without groups", with_groups())
+            }
+            (_, true) if !self.has_groups() => {
+                refuse("groups_never_return", "one without groups", with_groups())
+            }
+            (Some(_), never_return) if never_return || !keeps_rows => {
+                let requirement =
+                    format!("one that keeps rows, without {}", setting("groups_never_return"));
+                refuse("group_room", "one that takes each group whole", requirement)
+            }
+            (Some(rows), _) if rows < MIN_GROUP_ROOM => Err(Error::invalid_argument(
+                setting("group_room"),
+                rows,
+                format!("at least {MIN_GROUP_ROOM}"),
+            )),
+            (_, true) => Ok(Groups::NeverReturn),
+            (room, false) if keeps_rows && self.has_groups() => Ok(Groups::MayReturn { room }),
+            _ => Ok(Groups::AsReleased),
+        }
     }
 
     fn method(&self) -> Result<Method> {

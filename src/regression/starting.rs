@@ -23,8 +23,9 @@ impl Regression {
                 let mut design =
                     rows.first_design(&self.specification()?)?.ok_or(FitError::NoRows)?;
                 survey(&mut design, inputs, &settings.reading, context)?;
-                let mut frames = Frames::new(rows, &design, context);
-                let estimate = self.start(Metadata::new(settings, design), &mut frames, context)?;
+                let meta = Metadata::new(settings, design);
+                let mut frames = Frames::new(rows, &meta, context);
+                let estimate = self.start(meta, &mut frames, context)?;
                 let mut fit = Fit::new(estimate.ok_or(FitError::NoRows)?, store, context);
                 fit.take_frames(&mut frames)?;
                 fit

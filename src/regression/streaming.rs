@@ -2,12 +2,13 @@
 
 use super::options::Context;
 use super::sources::{Gathering, NewRows, Purpose};
+use super::state::Metadata;
 use super::{Fit, Input, Passes};
 use crate::error::setting::setting_to;
 use crate::formula::{Design, Frame};
 use crate::{Error, Result};
 
-/// The new rows of the given tables, in frames that cut no group.
+/// The new rows of the given tables, in frames that cut no group that must be whole.
 pub(super) struct Frames {
     pub(super) rows: NewRows,
     gathering: Gathering,
@@ -17,8 +18,8 @@ pub(super) struct Frames {
 }
 
 impl Frames {
-    pub(super) fn new(rows: NewRows, design: &Design, context: &Context) -> Self {
-        let gathering = Gathering::new(design, rows.is_read_once());
+    pub(super) fn new(rows: NewRows, meta: &Metadata, context: &Context) -> Self {
+        let gathering = Gathering::new(meta, rows.is_read_once());
         Self { rows, gathering, context: context.clone(), read: 0, handed_out: 0 }
     }
 
@@ -70,16 +71,16 @@ impl Fit {
             ));
         }
         let rows = NewRows::after(meta, inputs, purpose, &self.context);
-        self.take_frames(&mut Frames::new(rows, &meta.design, &self.context))
+        self.take_frames(&mut Frames::new(rows, meta, &self.context))
     }
 
-    /// Takes all the frames, and saves, also before it returns an error. With groups, or if it is
+    /// Takes all the frames, and saves, also before it returns an error. With whole groups, or if it is
     /// cancelled, an error leaves the estimate in no state to be saved or used.
     pub(super) fn take_frames(&mut self, frames: &mut Frames) -> Result<()> {
         (self.further_passes, self.pareto_k) = (0, None);
-        let has_groups = self.estimate.meta.design.group().is_some();
-        match self.stream(frames, !has_groups) {
-            Err(error) if has_groups || matches!(error, Error::Cancelled) => Err(error),
+        let is_regrouped = self.estimate.meta.needs_whole_groups();
+        match self.stream(frames, !is_regrouped) {
+            Err(error) if is_regrouped || matches!(error, Error::Cancelled) => Err(error),
             streamed => streamed.and(self.save_changes()),
         }
     }
@@ -110,6 +111,7 @@ impl Fit {
         frames.rows.commit(meta);
         let has_changed = (&meta.tables, &meta.comparison) != (&before.0, &before.1);
         let has_changed = self.estimate.scale_prior()? || has_changed;
+        let has_changed = self.estimate.settle()? || has_changed;
         self.is_saved &= !has_changed;
         Ok(())
     }

@@ -26,7 +26,7 @@ pub(super) const WORK_PER_SAVE: u32 = 20;
 /// Each predicted row costs time in proportion to the draws. With this many, the ends of a 95% interval have
 /// a Monte Carlo error of 0.04 sd.
 pub(super) const DEFAULT_DRAWS: usize = 4_000;
-/// The numbers in a block of rows with groups. Each block takes a pass over the fitted tables, so
+/// The numbers in a block of rows with groups. Each block takes a pass over the fitted groups, so
 /// it is as large as 64 MB allow.
 pub(super) const GROUPED_BLOCK_VALUES: usize = 8_000_000;
 /// The points of a history: enough for a smooth line in a plot.
@@ -35,6 +35,8 @@ pub(super) const MAX_POINTS: usize = 64;
 pub(super) const GROWTH: u64 = 20;
 /// The rows predicted between two checks for a cancellation: a fraction of a second's work.
 pub(super) const CANCELLABLE_ROWS: usize = 256;
+/// The same for seen groups, each of which is integrated at a thousand draws.
+pub(super) const CANCELLABLE_GROUPS: usize = 32;
 /// The prior sd of the change in the linear predictor over one sd of a predictor.
 pub(super) const EFFECT_SD: f64 = 2.5;
 /// The same in units of the response's size, where there is no link. A wide prior costs such a

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::method::Method;
 use super::{RecursiveSampler, SamplerBuilder, merging};
 use crate::posterior::kept_rows::{
-    KeptRows, OwnedPrior, Remodelling, Room, Stream, declared_moments,
+    GroupSettings, KeptGroups, KeptRows, OwnedPrior, Remodelling, Room, Stream, declared_moments,
 };
 use crate::posterior::state::{History, State};
 use crate::proposal::PolynomialSummary;
@@ -45,13 +45,15 @@ pub struct KeptRowsBuilder<L, P = PolynomialSummary, B = Blocks> {
     pub(crate) builder: SamplerBuilder<L, P, B>,
     prior: OwnedPrior,
     room: Option<Room>,
+    pub(crate) groups: GroupSettings,
 }
 
 impl<L: Likelihood, P: Proposal, B: BlockStructure> SamplerBuilder<L, P, B> {
     /// Carries the posterior by keeping rows, in place of any proposal and blocks. The model must
     /// be a [`UnitLikelihood`](crate::UnitLikelihood). The sampler owns `prior`, and keeps it exact.
     pub fn keep_rows(self, prior: impl Prior + Send + 'static) -> KeptRowsBuilder<L, P, B> {
-        KeptRowsBuilder { builder: self, prior: OwnedPrior::new(prior), room: None }
+        let groups = GroupSettings::default();
+        KeptRowsBuilder { builder: self, prior: OwnedPrior::new(prior), room: None, groups }
     }
 }
 
@@ -59,6 +61,14 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// The most units to keep, from 16 up. By default it is 150,000, or as many as fit in 128 MB.
     pub fn room(mut self, units: usize) -> Self {
         self.room = Some(Room { units, values: usize::MAX });
+        self
+    }
+
+    /// The most rows to keep of each [labelled](crate::models::RegressionBatch::with_group_labels)
+    /// group, from 8 up. A larger group is thinned, but a model with many terms may need more rows than this.
+    /// By default it is 32, or the group's share of 20,000 rows if that is more.
+    pub fn group_room(mut self, rows: usize) -> Self {
+        self.groups.room = Some(rows);
         self
     }
 
@@ -88,7 +98,10 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     /// up to the batch; its gradient is wrong; or as [`RecursiveSampler::update`].
     pub fn start(self, batch: &L::Batch) -> Result<RecursiveSampler<L, P, B>> {
         let setup = self.builder.setup(self.method()?)?;
-        let stream = Stream::new(self.room.unwrap_or_default());
+        let may_return =
+            self.builder.model.as_units().and_then(|units| units.as_grouped()).is_some();
+        let groups = may_return.then(|| KeptGroups::new(self.groups));
+        let stream = Stream { groups, ..Stream::new(self.room.unwrap_or_default()) };
         let history = History { stage: 0, ..self.builder.history() };
         let state = State::keeping(history, KeptRows::new(self.prior, stream));
         let mut sampler = self.builder.finish(setup, state, None);
@@ -99,7 +112,7 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> KeptRowsBuilder<L, P, B> {
     pub(crate) fn method(&self) -> Result<Method> {
         let model = &self.builder.model;
         let has_units = model.as_units().is_some() && model.process_group().is_none();
-        Method::kept_rows(model.parameters(), has_units, &self.prior, self.room)
+        Method::kept_rows(model.parameters(), has_units, &self.prior, self.room, self.groups)
     }
 }
 
@@ -146,13 +159,17 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
     /// The units of the data that the sampler holds; 0 if it holds sufficient statistics instead.
     /// `None` if it was not built to keep rows.
     pub fn kept_units(&self) -> Option<usize> {
-        Some(self.state.posterior.as_kept_rows()?.kept_units())
+        let kept = self.state.posterior.as_kept_rows()?;
+        let settled = self.with_context(|context| kept.as_settled(&context.unwatched()));
+        Some(settled.map_or(kept.kept_units(), |settled| settled.0.kept_units()))
     }
 
     /// Takes in a sampler that was fitted apart, to other data, with the same model and prior. The
     /// result is the posterior of both data sets, with this sampler's room, seed and draws.
     ///
-    /// Data that both have taken count twice, which the library cannot notice.
+    /// Data that both have taken count twice, which the library cannot notice. A
+    /// [labelled](crate::models::RegressionBatch::with_group_labels) group may have rows in both. If
+    /// only one has labelled groups, no group of the result can return.
     ///
     /// # Errors
     /// If either does not keep rows, or their parameters, likelihoods or priors differ.
@@ -160,9 +177,12 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
         &mut self,
         other: &RecursiveSampler<M, Q, C>,
     ) -> Result<()> {
-        self.state = self.with_context(|ours| {
-            other
-                .with_context(|theirs| merging::merged((ours, &self.state), (theirs, &other.state)))
+        let (ours, theirs) = match self.kept_groups().and(other.kept_groups()) {
+            Some(_) => (self.state.clone(), other.state.clone()),
+            None => (self.settled_state()?, other.settled_state()?),
+        };
+        self.state = self.with_context(|first| {
+            other.with_context(|second| merging::merged((first, &ours), (second, &theirs)))
         })?;
         Ok(())
     }
@@ -213,7 +233,8 @@ impl<L: Likelihood, P: Proposal, B: BlockStructure> RecursiveSampler<L, P, B> {
             (OwnedPrior::new(prior), &self.state.kept_rows("change its prior")?.stream);
         let posterior = KeptRows::new(prior.clone(), stream.clone());
         self.state = State::keeping(self.state.history.clone(), posterior);
-        self.setup.method = Method::KeptRows { prior, room: None };
+        self.setup.method =
+            Method::KeptRows { prior, room: None, groups: GroupSettings::default() };
         Ok(())
     }
 

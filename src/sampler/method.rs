@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use crate::posterior::drift::Drift;
-use crate::posterior::kept_rows::{KeptRows, MIN_ROOM, OwnedPrior, Room, no_units};
+use crate::posterior::kept_rows::{
+    GroupSettings, KeptRows, MIN_GROUP_ROOM, MIN_ROOM, OwnedPrior, Room, no_units,
+};
 use crate::posterior::particles::Particles;
 use crate::posterior::polynomial::{Designs, PolynomialPosterior};
 use crate::posterior::state::State;
@@ -21,6 +23,7 @@ pub(crate) enum Method {
     KeptRows {
         prior: OwnedPrior,
         room: Option<Room>,
+        groups: GroupSettings,
     },
 }
 
@@ -36,6 +39,7 @@ impl Method {
         has_units: bool,
         prior: &OwnedPrior,
         room: Option<Room>,
+        groups: GroupSettings,
     ) -> Result<Self> {
         if !has_units {
             return Err(no_units());
@@ -43,9 +47,13 @@ impl Method {
         if let Some(Room { units, .. }) = room.filter(|room| room.units < MIN_ROOM) {
             return Err(Error::invalid_argument("the room", units, format!("at least {MIN_ROOM}")));
         }
+        if let Some(rows) = groups.room.filter(|&rows| rows < MIN_GROUP_ROOM) {
+            let requirement = format!("at least {MIN_GROUP_ROOM}");
+            return Err(Error::invalid_argument("a group's room", rows, requirement));
+        }
         parameters.validate()?;
         prior.get().check(&parameters)?;
-        Ok(Self::KeptRows { prior: prior.clone(), room })
+        Ok(Self::KeptRows { prior: prior.clone(), room, groups })
     }
 
     /// What a checkpoint calls it.
@@ -76,7 +84,11 @@ impl Method {
     pub(crate) fn restore(&self, parameters: &Parameters, state: State<Snapshot>) -> Result<State> {
         let State { history, posterior, refined } = state;
         let posterior = match (self, posterior) {
-            (Self::KeptRows { prior, room }, Snapshot::KeptRows(mut stream)) => {
+            (Self::KeptRows { prior, room, groups }, Snapshot::KeptRows(mut stream)) => {
+                if let Some(kept) = &mut stream.groups {
+                    kept.settings =
+                        GroupSettings { room: groups.room.or(kept.settings.room), ..*groups };
+                }
                 stream.room = room.unwrap_or(stream.room);
                 Arc::new(KeptRows::new(prior.clone(), *stream))
             }

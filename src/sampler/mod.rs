@@ -5,6 +5,7 @@
 
 mod builder;
 mod first_stage;
+mod groups;
 mod keeping;
 mod lockstep;
 mod merging;

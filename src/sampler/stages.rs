@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 
 use super::lockstep::in_step;
 use super::method::Method;
+use crate::likelihood::groups::check_whole_groups;
 use crate::posterior::data::{AllBatches, DataTerm, OneBatch, Reader};
 use crate::posterior::state::{History, State};
 use crate::posterior::{Assessment, Context, Drawn, Refinement, chained};
@@ -18,6 +19,9 @@ pub(super) fn update(
     batch: &OneBatch<'_>,
 ) -> Result<(State, StageReport)> {
     let rows = batch.rows;
+    if state.posterior.as_kept_rows().is_none() {
+        check_whole_groups(batch.has_group_labels)?;
+    }
     let (mut state, report) = if rows == Some(0) {
         context.watch_if_alone().check()?;
         (state.clone(), unchanged(state, StageReport { rows, ..StageReport::default() }))

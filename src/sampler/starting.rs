@@ -8,6 +8,7 @@ use super::method::Method;
 use super::stages::completed;
 use super::tuning::{DRAWS_BEFORE_A_POLYNOMIAL, MIN_EVIDENCE_EFFICIENCY};
 use crate::drawing::{Gaussian, Pilot};
+use crate::likelihood::groups::check_whole_groups;
 use crate::math::linalg::gather;
 use crate::posterior::data::{DataTerm, OneBatch};
 use crate::posterior::drift::Drift;
@@ -36,6 +37,7 @@ pub(super) fn from_prior(
     prior: &dyn Prior,
     batch: &OneBatch<'_>,
 ) -> Result<(State, StageReport)> {
+    check_whole_groups(batch.has_group_labels)?;
     in_step(context, method, batch, &|data| first_stage(method, context, prior, data, batch.rows))
 }
 

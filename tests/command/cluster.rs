@@ -151,10 +151,19 @@ fn a_later_job_takes_only_new_rows_and_unites_the_levels() {
 }
 
 #[test]
-fn a_group_on_two_ranks_is_an_error() {
+fn a_group_may_be_on_two_ranks() {
     let place = Workplace::new();
     place.write("0.csv", "y,g\n1.5,a\n2.5,a\n0.1,b\n0.7,b\n");
     place.write("1.csv", "y,g\n3.5,c\n2.1,c\n0.3,b\n");
     let command = "0.csv 1.csv --family linear --formula y~(1|g) --prior-sd 3 --threads 1";
-    assert_mentions(refusal(run(&place, 2, command)), &["\"b\""]);
+    let whole = json(run(&place, 1, &format!("{command} --json")));
+    for passes in ["", "--refine"] {
+        let report = json(run(&place, 2, &format!("{command} {passes} --json")));
+        assert_eq!(report["groups"], 3);
+        assert_same_posterior(&report, &whole);
+    }
+    assert_mentions(
+        refusal(run(&place, 2, &format!("{command} --groups-never-return"))),
+        &["\"b\""],
+    );
 }

@@ -50,8 +50,51 @@ fn a_state_with_groups_remembers_them() {
     place.write("state", include_bytes!("fixtures/groups.v2"));
     place.write("back.csv", "y,x,g\n1,0,d\n0,1,b\n");
     place.write("new.csv", "y,x,g\n1,0,d\n0,1,e\n");
-    assert_mentions(refusal(place.spprb("update state back.csv")), &["\"b\""]);
+    // It goes on as it did until a group returns, and then from the rows that it still holds.
     assert_eq!(json(place.spprb("update state new.csv --json --draws 200"))["groups"], 5);
+    let (printed, said) =
+        success(place.spprb("update state back.csv --draws 200 --effects out.csv"));
+    assert_mentions(printed, &["5 groups"]);
+    assert_mentions(said, &["rows of every group"]);
+    assert_eq!(place.lines("out.csv").len(), 6);
+}
+
+/// Release 0.2 fitted both to the first 120 rows of `tests/reports/shops.csv`, through a pipe. The
+/// second had room for 16 of their 30 groups.
+#[test]
+fn a_group_returns_to_a_released_state_that_still_holds_it() {
+    let place = Workplace::with_reports();
+    let (lines, model) =
+        (place.lines("shops.csv"), "--family poisson --formula y~x+(1|shop) --prior-sd 3");
+    let whole = json(place.fit(&format!("shops.csv {model} --json")));
+    place.write_rows("back.csv", &lines, |row, _| row >= 120);
+    place.write("new.csv", "y,x,shop\n1,0,new\n");
+    success(place.fit(&format!("back.csv {model} --checkpoint back")));
+    place.write("state", include_bytes!("fixtures/shops.v2"));
+    for command in ["merge state back", "merge back state", "update state back.csv"] {
+        assert_same_posterior(&json(place.spprb(&format!("{command} --json"))), &whole);
+    }
+
+    place.write("state", include_bytes!("fixtures/few_shops.v2"));
+    for command in ["merge back state", "update state back.csv"] {
+        assert_mentions(refusal(place.spprb(command)), &["\"s0\"", "earlier release", "once anew"]);
+    }
+    success(place.fit(&format!("new.csv {model} --checkpoint new")));
+    for command in ["merge new state", "update state new.csv"] {
+        assert_eq!(json(place.spprb(&format!("{command} --json")))["groups"], 31);
+    }
+}
+
+/// Fitted to the first 480 rows of `shops.csv`, through a pipe, with room for 12 of each group.
+#[test]
+fn a_state_with_thinned_groups_goes_on() {
+    let place = Workplace::with_reports();
+    place.write_rows("last.csv", &place.lines("shops.csv"), |row, _| row >= 480);
+    place.write("state", include_bytes!("fixtures/shops.v3"));
+    let whole = json(place.fit("shops.csv --family poisson --formula y~x+(1|shop) --json"));
+    let report = json(place.spprb("update state last.csv --json"));
+    assert!(report["measured_error"].as_f64() > Some(0.0));
+    assert_same_posterior(&report, &whole);
 }
 
 /// Release 0.2 fitted each of these to the table in `tests/reports`, and printed these means.

@@ -13,7 +13,7 @@ use crate::textbook::{self, class_chances, classes, draw, log_density};
 
 const PRIOR_SD: f64 = 3.0;
 
-fn families() -> impl Iterator<Item = (Family, Vec<f64>)> {
+pub fn families() -> impl Iterator<Item = (Family, Vec<f64>)> {
     textbook::families().into_iter().filter(|(family, _)| !matches!(family, Family::Categorical(_)))
 }
 
@@ -28,7 +28,7 @@ fn predictor(family: &Family, x: f64) -> f64 {
 
 /// Groups of these sizes, whose intercepts have an sd of 0.8. It has trials or events, if the family
 /// reads them.
-fn simulate(family: &Family, further: &[f64], sizes: &[usize]) -> (RegressionBatch, Vec<u64>) {
+pub fn simulate(family: &Family, further: &[f64], sizes: &[usize]) -> (RegressionBatch, Vec<u64>) {
     let random = &mut Generator::new(4);
     let ([mut xs, mut ys, mut givens], mut labels) = ([const { Vec::new() }; 3], Vec::new());
     for (&size, label) in sizes.iter().zip(0..) {

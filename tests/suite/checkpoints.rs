@@ -79,7 +79,7 @@ fn every_cut_and_every_flipped_bit_is_refused() {
     };
     (0..whole.len() * 8).for_each(|bit| drop(changed(bit / 8, 1 << (bit % 8))));
     assert_eq!(changed(0, 1), CheckpointError::NotACheckpoint);
-    assert!(matches!(changed(8, 1), CheckpointError::NewerVersion { found: 3, supported: 2, .. }));
+    assert!(matches!(changed(8, 7), CheckpointError::NewerVersion { found: 4, supported: 3, .. }));
     assert!(
         matches!(changed(19, 0x7f), CheckpointError::Truncated { expected, .. } if expected > 1 << 60)
     );

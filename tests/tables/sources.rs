@@ -184,7 +184,10 @@ fn a_table_too_long_to_hold_is_recognised_to_its_end() {
 
 #[test]
 fn a_fit_goes_to_bytes_and_back_and_its_tables_can_be_given_again() {
-    let fit = logistic("y ~ x + (1 | shop)").fit([in_memory("sales", 0..400)], quick()).unwrap();
+    let fit = logistic("y ~ x + (1 | shop)")
+        .groups_never_return()
+        .fit([in_memory("sales", 0..400)], quick())
+        .unwrap();
     let bytes = fit.to_bytes().unwrap();
     let mut loaded = Fit::from_bytes(&bytes, quick()).unwrap();
     assert_eq!(loaded.posterior().unwrap().draws(), fit.posterior().unwrap().draws());
@@ -204,7 +207,9 @@ fn a_fit_goes_to_bytes_and_back_and_its_tables_can_be_given_again() {
 #[test]
 fn a_stream_is_read_once_and_its_errors_arrive_unchanged() {
     let stream = || [Input::new(Simulated::new(0..40, false))];
-    let fit = logistic("y ~ x + (1 | shop)").fit(stream(), quick()).unwrap();
+    let model = logistic("y ~ x + (1 | shop)");
+    model.fit(stream(), quick()).unwrap().check_effects().unwrap();
+    let fit = model.groups_never_return().fit(stream(), quick()).unwrap();
     assert_says(fit.check_effects().unwrap_err(), "simulated could be read only once");
 
     let fail = |first| if first < 1_600 { Ok(()) } else { Err(Error::external("link down")) };

@@ -142,11 +142,14 @@ struct Show {
 impl Update {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
         let inputs = fitting::inputs(&self.files);
-        self.outputs.check(self.files.iter().chain([&self.state]), &inputs)?;
+        self.outputs.check(self.files.iter().chain([&self.state]))?;
         paths::check_state("the state", &self.state, self.files.iter())?;
         let options = self.passes.apply(self.reading.apply(self.draws.options(terminal)?));
         let mut fit = Fit::open(&self.state, options)?;
         self.outputs.check_fit(&fit)?;
+        if !fit.keeps_every_group() {
+            self.outputs.check_inputs(&inputs)?;
+        }
         fit.update(inputs)?;
         self.outputs.present(fit, false, terminal)
     }
@@ -154,7 +157,7 @@ impl Update {
 
 impl Merge {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
-        self.outputs.check(self.states.iter().chain(&self.checkpoint), &[])?;
+        self.outputs.check(self.states.iter().chain(&self.checkpoint))?;
         self.checkpoint.as_deref().map(paths::check_writable).transpose()?;
         let options = self.passes.apply(self.draws.options(terminal)?);
         let fit = Fit::merge_states(&self.states, self.checkpoint.as_deref(), options)?;
@@ -178,7 +181,7 @@ impl Predict {
 
 impl Show {
     fn run(&self, terminal: &Terminal) -> Result<Verdict> {
-        self.outputs.check([&self.state], &[])?;
+        self.outputs.check([&self.state])?;
         let fit = Fit::load(&self.state, self.draws.options(terminal)?)?;
         self.outputs.check_fit(&fit)?;
         self.outputs.present(fit, true, terminal)

@@ -1,7 +1,8 @@
 //! Evaluates a design on rows.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
 
 use ndarray::Array1;
 
@@ -23,11 +24,23 @@ const MAX_BATCH_VALUES: usize = 250_000_000;
 #[derive(Debug, Clone)]
 pub(crate) struct Batch {
     pub rows: RegressionBatch,
-    /// The label of each group, in order.
-    pub groups: Vec<String>,
+    /// The label of each group, in the order in which they first come.
+    pub groups: Arc<[String]>,
     pub places: Places,
     /// In a centred design, the values of each covariate that is no predictor.
     pub(super) other_covariates: Vec<(usize, Vec<f64>)>,
+}
+
+impl Batch {
+    /// With the groups' labels on its rows, if they `may_return`.
+    pub(crate) fn labelled_if(self, may_return: bool) -> Self {
+        Self { rows: self.rows.labelled(may_return.then(|| Arc::clone(&self.groups))), ..self }
+    }
+
+    /// Whether two of its groups have one label, as where a group comes back in a pipe.
+    pub(crate) fn repeats_a_label(&self) -> bool {
+        HashSet::<&String>::from_iter(&*self.groups).len() < self.groups.len()
+    }
 }
 
 /// The variables' values in a frame.
@@ -58,12 +71,14 @@ impl Design {
         rows = evaluation.with_named_column(rows)?;
         let mut groups = Vec::new();
         if let Some(Labels { codes, labels }) = &frame.groups {
-            let mut indices = Vec::with_capacity(codes.len());
-            for run in codes.chunk_by(|a, b| a == b) {
-                indices.resize(indices.len() + run.len(), groups.len() as u64);
-                groups.push(labels.get(run[0] as usize).cloned().unwrap_or_default());
-            }
-            rows = rows.with_groups(indices, evaluation.slopes())?;
+            let mut numbers = vec![None; labels.len() + 1];
+            let number = |&code: &u32| {
+                *numbers[labels.len().min(code as usize)].get_or_insert_with(|| {
+                    groups.push(labels.get(code as usize).cloned().unwrap_or_default());
+                    groups.len() as u64 - 1
+                })
+            };
+            rows = rows.with_groups(codes.iter().map(number).collect(), evaluation.slopes())?;
         }
         drop(evaluation);
         let is_other =
@@ -72,7 +87,7 @@ impl Design {
             (at, self.structure.covariates.all[at].expression.evaluate(&frame).into_owned())
         };
         let other_covariates = self.coding.covariates.iter().filter(is_other).map(values).collect();
-        Ok(Batch { rows, groups, places: frame.places, other_covariates })
+        Ok(Batch { rows, groups: groups.into(), places: frame.places, other_covariates })
     }
 
     /// Turns a model's [`Error::InvalidRow`] into an error with the file, the line and the column.

@@ -3,7 +3,6 @@
 mod assembly;
 mod joiner;
 mod regrouper;
-mod runs;
 mod seen;
 
 pub(crate) use joiner::Joiner;

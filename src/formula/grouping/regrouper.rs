@@ -1,13 +1,13 @@
 //! Whole groups from rows in any order, by an external merge sort.
 
 use std::fmt;
-use std::io::{self, Cursor, Write};
+use std::io::{self, Write};
 
 use super::assembly::{Assembly, pack, put_text, stretches, take_text};
-use super::runs::{Merge, SortedRun, on_disk, rank};
+use crate::Result;
+use crate::disk::runs::{Merge, SortedRun, on_temporary_file, rank, write_piece};
 use crate::formula::tuning::{FAN_IN, PIECE_ROWS, ROOM};
 use crate::formula::{Design, Frame};
-use crate::{Error, Result};
 
 /// Sorts rows by their group's label. A group's rows keep their order, so the result depends
 /// neither on the room nor on how the groups were interleaved.
@@ -29,15 +29,6 @@ pub(crate) struct Regrouped {
     merge: Merge,
     rows: u64,
     done: u64,
-}
-
-fn on_temporary_file(cause: io::Error) -> Error {
-    let advice =
-        "a large table's groups are sorted here; make room, or set TMPDIR to another folder";
-    Error::on_file(&tempfile::env::temp_dir())(io::Error::new(
-        cause.kind(),
-        format!("{cause} ({advice})"),
-    ))
 }
 
 impl Regrouper {
@@ -91,15 +82,24 @@ impl Regrouper {
 
     fn spill(&mut self) -> io::Result<()> {
         self.sort();
-        self.runs.push((0, on_disk(|file| self.write_pieces(file))?));
+        let mut file = SortedRun::writer(0);
+        self.write_pieces(&mut file)?;
+        self.runs.push((0, file.finish()?));
         self.pieces.clear();
         self.index.clear();
         while let Some(first) = self.runs.len().checked_sub(self.fan_in)
             && let (depth, _) = self.runs[first]
             && self.runs[first..].iter().all(|(merges, _)| *merges == depth)
         {
-            let runs = self.runs.drain(first..).map(|(_, run)| run).collect();
-            self.runs.push((depth + 1, Merge::new(runs)?.into_run()?));
+            let older = self.runs.split_off(first);
+            let (mut merge, mut file) =
+                (Merge::new(older.iter().map(|run| &run.1))?, SortedRun::writer(0));
+            while merge
+                .next(|label, rows| write_piece(&mut file, label, rows))?
+                .transpose()?
+                .is_some()
+            {}
+            self.runs.push((depth + 1, file.finish()?));
         }
         Ok(())
     }
@@ -114,7 +114,7 @@ impl Regrouper {
             self.write_pieces(&mut sorted)?;
             self.pieces = sorted;
         }
-        Ok((self.assembly, vec![Box::new(Cursor::new(self.pieces))]))
+        Ok((self.assembly, vec![SortedRun::in_memory(self.pieces)]))
     }
 
     pub(crate) fn finish(self) -> Result<Regrouped> {
@@ -122,7 +122,7 @@ impl Regrouper {
         let (assembly, runs) = self.into_runs().map_err(on_temporary_file)?;
         Ok(Regrouped {
             assembly,
-            merge: Merge::new(runs).map_err(on_temporary_file)?,
+            merge: Merge::new(&runs).map_err(on_temporary_file)?,
             rows,
             done: 0,
         })

@@ -1,7 +1,7 @@
 //! The groups that a fit has taken.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::fmt;
 
 use serde::de::{SeqAccess, Visitor};
@@ -17,14 +17,14 @@ use crate::{Error, Result};
 /// Ends each label. UTF-8 has no such byte.
 const END: u8 = 0xFF;
 
-/// A set of labels, exact, at a label's length plus about 11 bytes each. It is stored as the list
+/// A set of labels, exact, at a label's length plus about 20 bytes each. It is stored as the list
 /// of its labels, which is frozen. Hashes alone would not let a merge name a group.
 #[derive(Clone, Default)]
 pub(crate) struct SeenGroups {
     labels: Vec<u8>,
-    /// The labels' hashes: most of them sorted, and the latest in a table.
-    sorted: Vec<u64>,
-    recent: HashSet<u64>,
+    /// Each label's hash and first byte: most of them sorted, and the latest in a tree.
+    sorted: Vec<(u64, usize)>,
+    recent: BTreeSet<(u64, usize)>,
     count: usize,
 }
 
@@ -56,11 +56,15 @@ impl SeenGroups {
 
     pub(crate) fn contains(&self, label: &str) -> bool {
         let hash = hash(label);
-        (self.recent.contains(&hash) || self.sorted.binary_search(&hash).is_ok())
-            && self.iter().any(|seen| seen == label)
+        let is_at = |start: usize| {
+            self.labels[start..].strip_prefix(label.as_bytes()).is_some_and(|rest| rest[0] == END)
+        };
+        let first = self.sorted.partition_point(|entry| entry.0 < hash);
+        let alike = self.sorted[first..].iter().take_while(|entry| entry.0 == hash);
+        alike.chain(self.recent.range((hash, 0)..=(hash, usize::MAX))).any(|entry| is_at(entry.1))
     }
 
-    fn iter(&self) -> impl Iterator<Item = &str> {
+    pub(crate) fn iter(&self) -> impl Iterator<Item = &str> {
         let labels = self.labels.split(|&byte| byte == END).take(self.count);
         labels.map(|label| std::str::from_utf8(label).unwrap_or_default())
     }
@@ -92,21 +96,19 @@ impl SeenGroups {
         Some(([first_with(key(label))?, label], 1 + alike.count()))
     }
 
-    fn insert(&mut self, label: &str) {
+    pub(crate) fn insert(&mut self, label: &str) {
+        self.recent.insert((hash(label), self.labels.len()));
         self.labels.extend(label.bytes().chain([END]));
         self.count += 1;
-        self.recent.insert(hash(label));
-        // Merging at an eighth of the whole keeps the table small and the total time linear.
+        // Merging at an eighth of the whole keeps the tree small and the total time linear.
         if self.recent.len() > 1_024.max(self.sorted.len() / 8) {
-            let before = self.sorted.len();
-            self.sorted.extend(self.recent.drain());
-            self.sorted[before..].sort_unstable();
+            self.sorted.extend(std::mem::take(&mut self.recent));
             self.sorted.sort();
         }
     }
 
-    /// Adds a batch's groups, or none of them if one has come back.
-    pub(crate) fn admit(&mut self, batch: &Batch, design: &Design) -> Result<()> {
+    /// Adds a batch's groups, or none of them if one has come back. `advice` is for that error.
+    pub(crate) fn admit(&mut self, batch: &Batch, design: &Design, advice: &str) -> Result<()> {
         let mut in_batch = HashSet::with_capacity(batch.groups.len());
         let is_back = |label: &String| self.contains(label) || !in_batch.insert(label.clone());
         if let Some(index) = batch.groups.iter().position(is_back) {
@@ -115,7 +117,10 @@ impl SeenGroups {
                 .groups()
                 .unwrap_or_default()
                 .partition_point(|&seen| seen < index as u64);
-            let problem = Problem::RepeatedGroup { group: excerpt(&batch.groups[index]) };
+            let problem = Problem::RepeatedGroup {
+                group: excerpt(&batch.groups[index]),
+                advice: advice.into(),
+            };
             return Err(batch.places.error(problem, row, name_of(design)));
         }
         batch.groups.iter().for_each(|label| self.insert(label));
@@ -123,11 +128,11 @@ impl SeenGroups {
     }
 
     /// Adds another fit's groups, or none of them if the two share one.
-    pub(crate) fn union(&mut self, other: &Self, design: &Design) -> Result<()> {
+    pub(crate) fn union(&mut self, other: &Self, design: &Design, advice: &str) -> Result<()> {
         if let Some(label) = other.iter().find(|label| self.contains(label)) {
             return Err(Error::invalid_argument(
                 format!("the group {:?} of {}", excerpt(label), name_of(design)),
-                "in two; split the data by group, or give all the files to one fit, which regroups them",
+                format!("in two; {advice}"),
                 "in only one of the fits that are merged",
             ));
         }

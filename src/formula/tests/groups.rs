@@ -70,7 +70,7 @@ fn through_pipe(text: &str, size: usize, seen: &mut SeenGroups) -> Result<Vec<Gr
     let mut groups = Vec::new();
     for frame in whole.into_iter().chain(joiner.finish()) {
         let batch = design.batch(frame)?;
-        seen.admit(&batch, &design)?;
+        seen.admit(&batch, &design, "")?;
         groups.extend(groups_in(&batch));
     }
     Ok(groups)
@@ -106,8 +106,8 @@ fn a_stored_set_knows_its_groups_in_an_update_and_a_merge() {
 
     let (design, _) = grouped(later, 10);
     let frozen = |text: &str| serde_json::from_str::<SeenGroups>(text).unwrap();
-    assert_fails(seen.union(&frozen(r#"["u","é2999"]"#), &design), &["\"é2999\" of g"]);
-    seen.union(&frozen(r#"["u","v"]"#), &design).unwrap();
+    assert_fails(seen.union(&frozen(r#"["u","é2999"]"#), &design, ""), &["\"é2999\" of g"]);
+    seen.union(&frozen(r#"["u","v"]"#), &design, "").unwrap();
     assert!(seen.len() == 3_002 && seen.contains("v"));
 }
 

@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::covariance::{Layout, Point};
 use super::integral::{Integrand, Integrator, Mode, Nodes};
 use super::small::{self, MAX_EFFECTS, Matrix, Vector, apply};
+use crate::drawing::Gaussian;
+use crate::math::linalg::gather;
 use crate::math::scalar::{HALF_LN_TAU, normal_quantile};
 use crate::models::groups::tuning::{
     FEWEST_DRAWS, FEWEST_POINTS, MOST_DRAWS, POINTS, PREDICTION_SAMPLE, PROPOSAL_SCALE,
@@ -63,6 +65,41 @@ pub(super) fn checked_draws(
     Ok(draws.select(parameters.names())?.values().as_standard_layout().into_owned())
 }
 
+/// The same draws in an order in which the first few have nearly the mean of all. Every group's
+/// effect is averaged over those few, so their error would be common to all the groups.
+pub(super) fn balanced_draws(
+    draws: &Draws,
+    parameters: &Parameters,
+    level: f64,
+) -> Result<Array2<f64>> {
+    let draws = checked_draws(draws, parameters, level)?;
+    let spread = Gaussian::of_points(draws.view());
+    let whitened = spread.map_or_else(|| draws.clone(), |spread| spread.whiten(draws.view()));
+    let mut order = Vec::from_iter(0..draws.nrows());
+    balance(whitened.view(), &mut order);
+    Ok(gather(&draws, &order))
+}
+
+/// Deals each pair of points to the two halves of `order`, so that their sums stay close, and then
+/// orders each half alike.
+fn balance(points: ArrayView2<'_, f64>, order: &mut [usize]) {
+    let (mut gap, half) = (Array1::zeros(points.ncols()), order.len() / 2);
+    if half < 2 {
+        return;
+    }
+    for first in 0..half {
+        let step = &points.row(order[first]) - &points.row(order[half + first]);
+        let is_swapped = gap.dot(&step) > 0.0;
+        gap.scaled_add(if is_swapped { -1.0 } else { 1.0 }, &step);
+        if is_swapped {
+            order.swap(first, half + first);
+        }
+    }
+    let (first, second) = order.split_at_mut(half);
+    balance(points, first);
+    balance(points, second);
+}
+
 pub(super) fn draw(draws: ArrayView2<'_, f64>, index: usize) -> &[f64] {
     draws.index_axis_move(ndarray::Axis(0), index).to_slice().expect("standard layout")
 }
@@ -95,19 +132,20 @@ pub(super) fn conditional_modes(
     Some(modes.into_iter().zip(root).take(size).map(of).collect())
 }
 
-/// The posterior of each of a group's `size` effects.
+/// The posterior of each of a group's `size` effects, over [`balanced_draws`].
 pub(super) fn summarise(
     draws: ArrayView2<'_, f64>,
     size: usize,
     level: f64,
     sampler: &mut EffectSampler<'_>,
 ) -> Result<Vec<Effect>> {
-    let mut sample = sample_with(draws, FEWEST_DRAWS, size, sampler)?;
+    let first = |count: usize| draws.slice_move(s![..count.min(draws.nrows()), ..]);
+    let mut sample = sample_with(first(FEWEST_DRAWS), FEWEST_DRAWS, size, sampler)?;
     let share = (0..size).map(|effect| share_between_draws(&sample, effect)).fold(0.0, f64::max);
     let needed =
         ((share / (TARGET_ERROR * TARGET_ERROR)) as usize).min(MOST_DRAWS).min(draws.nrows());
     if needed > FEWEST_DRAWS {
-        sample = sample_with(draws, needed, size, sampler)?;
+        sample = sample_with(first(needed), needed, size, sampler)?;
     }
     let effect = |effect: usize| {
         Effect::of(

@@ -1,5 +1,6 @@
 //! Hierarchical models: groups that are independent given the shared parameters, once each group's
-//! own effect is integrated out. A batch holds whole groups, and a sampler keeps whole groups.
+//! own effect is integrated out. A batch holds whole groups, unless those of a [`MixedModel`] are
+//! [labelled](crate::models::RegressionBatch::with_group_labels).
 //!
 //! | a group has | built in | your own |
 //! | --- | --- | --- |

@@ -61,6 +61,15 @@ pub(super) const PREDICTION_SAMPLE: usize = 2000;
 /// The scale of the logistic proposal, in posterior sds. Its sd is then 1.27.
 pub(super) const PROPOSAL_SCALE: f64 = 0.7;
 
+// Thinning within a group.
+
+/// Third and fourth derivatives are kept too, while the room has this many rows for each total. With
+/// fewer, the weights grow so uneven that more is lost than gained.
+pub(super) const ROWS_PER_TOTAL: usize = 3;
+
+/// And while there are fewer totals than this. Each row's step costs their square.
+pub(super) const MOST_TOTALS: usize = 24;
+
 // Quadrature.
 
 /// The trapezoid rule's first step, in sds at the mode. For a normal integrand, twice this step

@@ -119,7 +119,7 @@ pub(super) fn check_model(
     }
 
     let sample = Sample::of(units.part(0..units.len().min(CHECKED_UNITS)));
-    let few = Estimator { sample, quadratics: None };
+    let few = Estimator::of(sample);
     let objective = model.of(&few);
     let density = objective.density();
     let (_, given) = density.raw_gradients(point.view().insert_axis(Axis(0)))?.unwrap_or_default();

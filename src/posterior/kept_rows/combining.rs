@@ -6,28 +6,17 @@ use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use super::centring::Starts;
 use super::estimator::{Estimator, Model};
+use super::groups::KeptGroups;
 use super::local::LocalCoordinates;
 use super::quadratics::Quadratics;
 use super::sample::Sample;
-use super::stream::Stream;
-use super::tuning::REPLICATES;
-use crate::drawing::Target;
+use super::stream::{Running, Stream};
+use crate::drawing::{Gaussian, Target};
 use crate::math::factor::cholesky;
 use crate::math::linalg::{product, solve_lower, solve_upper};
 use crate::math::quadratic::Quadratic;
 use crate::math::scalar::descending_order;
 use crate::{Error, Parameters, Result, Warning};
-
-/// The sum of both streams' quadratics, in the local coordinates.
-fn summed(streams: [&Stream; 2], local: &LocalCoordinates) -> Option<Arc<Quadratics>> {
-    let parts = Vec::from_iter(streams.iter().flat_map(|stream| &stream.estimator.quadratics));
-    if let [] | [_] = parts[..] {
-        return parts.first().map(|&only| Arc::clone(only));
-    }
-    let zeros = vec![Quadratic::spherical(local.declared.dimension(), 0.0); REPLICATES];
-    let sums = parts.iter().fold(zeros, |sums, part| part.add_to(sums, local));
-    Some(Arc::new(Quadratics::from_local(local, sums)))
-}
 
 /// The shortest `x` with `matrix * x = right`.
 fn shortest_solution(matrix: ArrayView2<'_, f64>, right: &Array1<f64>) -> Result<Array1<f64>> {
@@ -66,7 +55,10 @@ impl Stream {
         model: Model<'_>,
         warnings: &mut Vec<Warning>,
     ) -> Result<Self> {
-        let mut merged = self.clone();
+        if let Some(merged) = self.with_groups_of(other, model, warnings)? {
+            return Ok(merged);
+        }
+        let mut merged = Self { groups: None, ..self.clone() };
         merged.taken += other.taken;
         merged.digest = self.digest.wrapping_add(other.digest);
         merged.is_digest_valid &= other.is_digest_valid;
@@ -78,7 +70,12 @@ impl Stream {
         } else {
             merged.estimator.sample.append(&other.estimator.sample);
         }
-        merged.estimator.quadratics = summed([self, other], &first.local);
+        merged.estimator.quadratics = Quadratics::sum(
+            [&self.estimator.quadratics, &other.estimator.quadratics],
+            &first.local,
+        );
+        merged.estimator.contrasts =
+            Quadratics::sum([&self.estimator.contrasts, &other.estimator.contrasts], &first.local);
         // Shards of one further pass share their centre, and it serves until the last has come.
         let fixed = runnings.iter().find(|running| running.is_fixed && merged.taken < running.due);
         if let Some(&running) = fixed {
@@ -119,23 +116,43 @@ impl Stream {
             map_record(record, &mut mapped);
             sample.push(&mapped, weights);
         }
-        let quadratics = self.estimator.quadratics.as_deref().map(|earlier| {
-            let map = product(earlier.map.view(), old_from_new);
-            let origin = change.new_from(&earlier.origin);
-            origin.map(|origin| Arc::new(Quadratics::new(origin, map, earlier.replicates.clone())))
-        });
-        let estimator = Estimator { sample, quadratics: quadratics.transpose()? };
+        let remapped = |earlier: &Option<Arc<Quadratics>>| {
+            let Some(earlier) = earlier else { return Ok(None) };
+            let (origin, map) =
+                (change.new_from(&earlier.origin)?, product(earlier.map.view(), old_from_new));
+            Result::<_>::Ok(Some(Arc::new(Quadratics::new(
+                origin,
+                map,
+                earlier.replicates.clone(),
+            ))))
+        };
+        let Estimator { quadratics, contrasts, .. } = &self.estimator;
+        let estimator = Estimator {
+            sample,
+            quadratics: remapped(quadratics)?,
+            contrasts: remapped(contrasts)?,
+        };
         let mut next =
             Self { estimator, running: None, is_digest_valid: self.taken == 0, ..self.clone() };
+        if let Some(kept) = &mut next.groups {
+            *kept = KeptGroups { losses: remapped(&kept.losses)?, ..kept.mapped(map_record)? };
+        }
         if let Some(running) = &self.running {
             let theta = change.new_from(&running.local.declared.mean)?;
             let start: Array2<f64> =
                 model.parameters.unconstrain_rows(theta.insert_axis(Axis(0)).view())?;
             let scales = Array1::ones(model.parameters.dimension());
-            next.recentre_from(
-                model,
-                &Starts { points: vec![start.remove_axis(Axis(0))], scales },
-            )?;
+            let start = start.remove_axis(Axis(0));
+            if next.groups.is_none() {
+                next.recentre_from(model, &Starts { points: vec![start], scales })?;
+                return Ok(next);
+            }
+            // The next pass over the groups finds the mode.
+            let total = Quadratic::spherical(scales.len(), -1.0);
+            let gaussian = Gaussian { mean: start, factor: Array2::from_diag(&scales) };
+            let local = Arc::new(LocalCoordinates::new(model.parameters, gaussian, false));
+            next.running = Some(Running { local, total, due: 0, is_fixed: false });
+            next.make_stale();
         }
         Ok(next)
     }

@@ -24,13 +24,21 @@ pub(crate) struct Estimator {
     pub(crate) sample: Sample,
     /// `None` until units are first thinned out, and so long it is exact.
     pub(crate) quadratics: Option<Arc<Quadratics>>,
+    /// How each replicate's sample differs from the mean by the thinning within its units, near the
+    /// mode.
+    pub(crate) contrasts: Option<Arc<Quadratics>>,
 }
 
 impl Estimator {
+    /// The sample with no quadratics.
+    pub(crate) fn of(sample: Sample) -> Self {
+        Self { sample, ..Self::default() }
+    }
+
     /// The weighted sample alone. It is unbiased too, and a true likelihood at any distance.
     pub(super) fn without_quadratics(&self) -> Self {
         let quadratics = self.quadratics.as_ref().map(|quadratics| Arc::new(quadratics.zeroed()));
-        Self { sample: self.sample.clone(), quadratics }
+        Self { quadratics, ..self.clone() }
     }
 }
 
@@ -64,7 +72,7 @@ pub(super) struct Expansion {
 
 impl DataTerm for Objective<'_> {
     fn values(&self, points: ArrayView2<'_, f64>) -> Result<Array1<f64>> {
-        let Estimator { sample, quadratics } = self.estimator;
+        let Estimator { sample, quadratics, .. } = self.estimator;
         let mut values = sample.sum().log_likelihoods(self.model, points)?;
         if let Some(quadratics) = quadratics {
             let parts = values.axis_chunks_iter_mut(Axis(0), ROWS_IN_CACHE);
@@ -75,7 +83,7 @@ impl DataTerm for Objective<'_> {
     }
 
     fn gradients(&self, points: ArrayView2<'_, f64>) -> Result<Option<Gradients>> {
-        let Estimator { sample, quadratics } = self.estimator;
+        let Estimator { sample, quadratics, .. } = self.estimator;
         let kept = sample.sum().gradients(self.model, points)?;
         let rest = quadratics.iter().map(|quadratics| quadratics.gradients(None, points));
         Ok(Some(rest.fold(kept, |sum, rest| (sum.0 + rest.0, sum.1 + rest.1))))
@@ -133,7 +141,7 @@ impl Objective<'_> {
     }
 
     pub(super) fn expand(&self, local: LocalCoordinates) -> Result<Expansion> {
-        let Estimator { sample, quadratics } = self.estimator;
+        let Estimator { sample, quadratics, .. } = self.estimator;
         let mut likelihood = sample.sum().expansion(self.model, &local)?;
         if let Some(quadratics) = quadratics {
             likelihood = likelihood.plus(1.0, &quadratics.mean_in(&local));

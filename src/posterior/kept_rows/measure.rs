@@ -146,6 +146,11 @@ impl Estimator {
             })
         });
         let mut gradients = gradients.into_iter().collect::<Result<Vec<_>>>()?;
+        for (contrasts, (k, gradient)) in
+            self.contrasts.iter().cycle().zip(gradients.iter_mut().enumerate())
+        {
+            *gradient += &contrasts.gradients(Some(k), thetas.view()).1;
+        }
         let of_sample = standard_error(model, gaussian, points, &gradients);
         for (k, gradient) in gradients.iter_mut().enumerate() {
             *gradient += &quadratics.gradients(Some(k), thetas.view()).1;

@@ -3,7 +3,8 @@
 //! `stream` takes the units, `room` says when to thin them, and `thinning` does so by their `scores`.
 //! `estimator` is the log-posterior that they give, `newton` finds its mode, `centring` says
 //! whether the quadratics still serve there, `drawing` draws from it, and `measure` says how wrong
-//! it is. `passes` reads the data again. The manual's page on the method has the equations.
+//! it is. `passes` reads the data again, and `groups` keeps units that get more rows later. The
+//! manual's page on the method has the equations.
 
 mod block;
 mod centring;
@@ -11,6 +12,7 @@ mod checks;
 mod combining;
 mod drawing;
 mod estimator;
+mod groups;
 mod kinks;
 mod laplace;
 mod local;
@@ -41,12 +43,13 @@ use ndarray::{Array1, Axis};
 
 pub(crate) use combining::Remodelling;
 pub(crate) use estimator::Estimator;
+pub(crate) use groups::{GroupCounts, GroupRecords, GroupSettings, GroupStore, KeptGroups};
 pub(crate) use local::{LocalCoordinates, declared_moments};
 pub(crate) use quadratics::Quadratics;
 pub(crate) use room::Room;
 pub(crate) use sample::Sample;
 pub(crate) use stream::{Running, Stream};
-pub(crate) use tuning::{MIN_ROOM, REPLICATES};
+pub(crate) use tuning::{MIN_GROUP_ROOM, MIN_ROOM, REPLICATES, RUN_BYTES_IN_MEMORY};
 pub(crate) use weights::{UNTHINNED, Weights};
 
 use self::drawing::Outcome;
@@ -93,6 +96,8 @@ pub(crate) struct KeptRows {
     pub(crate) stream: Stream,
     /// The running approximation's integral, from which the next batch's score is counted.
     log_mass: Option<f64>,
+    /// What a stale stream settles to, with the warnings that arose.
+    settled: OnceLock<(Stream, Vec<Warning>)>,
     outcome: OnceLock<Outcome>,
 }
 
@@ -115,7 +120,8 @@ fn thinning_warning(error: f64) -> Option<Warning> {
 
 impl KeptRows {
     pub(crate) fn new(prior: OwnedPrior, stream: Stream) -> Self {
-        Self { prior, log_mass: stream.log_mass(), stream, outcome: OnceLock::new() }
+        let (settled, outcome) = Default::default();
+        Self { prior, log_mass: stream.log_mass(), stream, settled, outcome }
     }
 
     fn with(&self, stream: Stream) -> Self {
@@ -129,13 +135,43 @@ impl KeptRows {
         Ok(Model { parameters, units, prior: self.prior.get(), stage, seed, watch })
     }
 
+    /// The stream with all its groups' rows in it, and any lasting warnings from putting them there.
+    fn settled(&self, context: &Context<'_>) -> Result<(&Stream, &[Warning])> {
+        if !self.stream.is_stale() {
+            return Ok((&self.stream, &[]));
+        }
+        let (model, mut warnings) = (self.model(context)?, Vec::new());
+        let settle = || Ok((self.stream.settled(model, &mut warnings)?, warnings));
+        let (stream, warnings) = cached(&self.settled, || context.watch.guard(settle))?;
+        Ok((stream, warnings))
+    }
+
+    /// The same as a posterior.
+    pub(crate) fn as_settled(&self, context: &Context<'_>) -> Result<(Self, Vec<Warning>)> {
+        let (stream, warnings) = self.settled(context)?;
+        Ok((self.with(stream.clone()), warnings.to_vec()))
+    }
+
+    /// The same data with a summary of each group, if every group is still held whole.
+    #[cfg(feature = "io")]
+    pub(crate) fn with_summaries(
+        &self,
+        context: &Context<'_>,
+        labels: Vec<String>,
+        settings: GroupSettings,
+    ) -> Result<Option<Self>> {
+        let stream = self.stream.with_summaries(self.model(context)?, labels, settings)?;
+        Ok(stream.map(|stream| self.with(stream)))
+    }
+
     /// The units of the user's data that are held.
     pub(crate) fn kept_units(&self) -> usize {
         if self.stream.is_condensed { 0 } else { self.stream.estimator.sample.len() }
     }
 
+    /// Whether anything has been thinned out, or may be once the stream is settled.
     pub(crate) fn is_thinned(&self) -> bool {
-        self.stream.estimator.quadratics.is_some()
+        self.stream.estimator.quadratics.is_some() || self.stream.is_stale()
     }
 
     /// The parameters about which the posterior was last expanded.
@@ -155,23 +191,24 @@ impl KeptRows {
 
     fn make_outcome(&self, context: &Context<'_>) -> Result<Outcome> {
         let (model, history) = (self.model(context)?, context.history);
-        let generator = &mut self.stream.generator(history.seed, 1);
-        let mut stream = self.stream.clone();
+        let (stream, lasting) = self.settled(context)?;
+        let (generator, mut stream) = (&mut stream.generator(history.seed, 1), stream.clone());
         let optimum = stream.find_mode(model, &stream.starts(model), FINE_DECREMENT)?;
         let search = ModeSearch::new(model.of(&stream.estimator), FINE_DECREMENT);
         let (optimum, has_other_mode) = modes::heaviest(&search, optimum, generator)?;
         let mut outcome = drawing::outcome(search.objective, &optimum, history.draws, generator)?;
-        if !optimum.has_settled && self.is_thinned() {
+        if !optimum.has_settled && stream.estimator.quadratics.is_some() {
             outcome.measured_error = f64::INFINITY;
         }
         // With fewer units than parameters, the model is meant to rely on its prior.
-        if self.stream.taken < model.parameters.dimension() as u64 {
+        if stream.taken < model.parameters.dimension() as u64 {
             outcome.warnings.retain(|warning| !matches!(warning, Warning::NotIdentified { .. }));
         }
         let stage = history.stage;
         outcome.warnings.extend(thinning_warning(outcome.measured_error));
         outcome.warnings.extend(has_other_mode.then_some(Warning::SeveralModes { stage }));
         outcome.warnings.extend((!optimum.has_settled).then_some(Warning::NotSettled { stage }));
+        add_new_kinds(&mut outcome.warnings, lasting.iter().cloned());
         Ok(outcome)
     }
 
@@ -184,9 +221,7 @@ impl KeptRows {
     /// with the same parameters, gives another value.
     pub(crate) fn model_signature(&self, context: &Context<'_>) -> Result<f64> {
         let Some(running) = &self.stream.running else { return Ok(0.0) };
-        let sample = &self.stream.estimator.sample;
-        let few =
-            sample.select(&Vec::from_iter((0..sample.len().min(32)).map(|index| (index, 1.0))));
+        let few = self.stream.estimator.sample.first_few();
         Ok(few.sum().log_likelihoods(self.model(&context.unwatched())?, running.local.theta())?[0])
     }
 
@@ -223,7 +258,8 @@ impl KeptRows {
 
     /// An empty posterior that thins at this one's mode.
     pub(crate) fn for_further_pass(&self, context: &Context<'_>) -> Result<Self> {
-        let stream = context.watch.guard(|| self.stream.for_further_pass(self.model(context)?))?;
+        let settled = self.settled(context)?.0;
+        let stream = context.watch.guard(|| settled.for_further_pass(self.model(context)?))?;
         Ok(self.with(stream))
     }
 
@@ -250,11 +286,12 @@ impl Posterior for KeptRows {
     ) -> Result<Step> {
         let (model, is_first) = (self.model(context)?, self.stream.taken == 0);
         let (mut stream, mut warnings, mut log_mass) = (self.stream.clone(), Vec::new(), None);
+        let mut has_taken = false;
         batch.data.each_units(&mut |units| {
             if units.is_empty() {
                 return Ok(());
             }
-            log_mass = stream.take(model, units.as_slice(), &mut warnings)?;
+            (log_mass, has_taken) = (stream.take_batch(model, &units, &mut warnings)?, true);
             // With fewer units the mode may be degenerate, as with a sigma of 0.
             let enough = 2 * model.parameters.len() as u64;
             match &stream.running {
@@ -264,13 +301,13 @@ impl Posterior for KeptRows {
                 _ => Ok(()),
             }
         })?;
-        if stream.taken == self.stream.taken {
+        if !has_taken {
             return Ok(None);
         }
         let before = if is_first { model.prior.log_mass(model.parameters) } else { self.log_mass };
         (report.log_predictive, report.evaluations) =
             (log_mass.zip(before).map(|(now, before)| now - before), 1);
-        let next = Self { prior: self.prior.clone(), stream, log_mass, outcome: OnceLock::new() };
+        let next = Self { log_mass, ..self.with(stream) };
         Ok(Some((Arc::new(next), warnings)))
     }
 
@@ -281,7 +318,7 @@ impl Posterior for KeptRows {
         data: &dyn DataTerm,
     ) -> Result<Refinement> {
         self.check_prior(context.parameters, prior)?;
-        let refined = self.with(self.stream.refined(self.model(context)?, data)?);
+        let refined = self.with(self.settled(context)?.0.refined(self.model(context)?, data)?);
         let mut history = context.history.clone();
         let outcome = refined.outcome(context)?;
         let is_lasting = |warning: &&Warning| matches!(warning, Warning::SeveralModes { .. });
@@ -311,7 +348,7 @@ impl Posterior for KeptRows {
     }
 
     fn gaussian(&self) -> Option<Gaussian> {
-        self.stream.running.as_ref().map(Running::gaussian)
+        self.stream.running.as_ref().filter(|_| !self.stream.is_stale()).map(Running::gaussian)
     }
 
     fn snapshot(&self) -> Snapshot {

@@ -28,7 +28,7 @@ pub(super) fn heaviest(
     if model.units.has_one_mode() || estimator.quadratics.is_some() {
         return Ok((first, false));
     }
-    let few = Estimator { sample: estimator.sample.every_nth(SEARCHED_UNITS), quadratics: None };
+    let few = Estimator::of(estimator.sample.every_nth(SEARCHED_UNITS));
     let rough =
         ModeSearch { objective: model.of(&few), tolerance: 0.1, max_steps: STEPS_TO_NEAR_MODE };
     let (centre, scales) = (first.gaussian().mean, first.gaussian().conditional_sds());

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::estimator::{Estimator, Model};
+use super::groups::KeptGroups;
 use super::kinks::Stencil;
 use super::laplace::Laplace;
 use super::local::LocalCoordinates;
@@ -77,7 +78,8 @@ impl Stream {
 
     fn emptied(&self, PassCentre { local, total, .. }: PassCentre) -> Self {
         let running = Some(Running { local, total, due: self.taken, is_fixed: true });
-        Self { running, thinnings: self.thinnings + 1, ..Self::new(self.room) }
+        let groups = self.groups.as_ref().map(KeptGroups::emptied);
+        Self { running, groups, thinnings: self.thinnings + 1, ..Self::new(self.room) }
     }
 
     /// Recentres, and measures the error across the posterior's bulk.
@@ -106,7 +108,7 @@ impl Stream {
             stencil.as_ref().map(|stencil| stencil.evaluate(&model.prior_alone())).transpose()?;
         data.each_units(&mut |units| {
             if let Some((stencil, sums)) = stencil.as_ref().zip(sums.as_mut()) {
-                let batch = Estimator { sample: Sample::of(units.as_slice()), quadratics: None };
+                let batch = Estimator::of(Sample::of(units.as_slice()));
                 let batch = model.of(&batch);
                 let likelihood =
                     Density::new(model.parameters, &batch, None, model.stage, model.watch);
@@ -142,6 +144,9 @@ impl Stream {
 
     /// Reads `data` again until the error is negligible, or as small as the room allows.
     pub(super) fn refined(&self, model: Model<'_>, data: &dyn DataTerm) -> Result<Self> {
+        if self.groups.is_some() {
+            return self.with_groups_refined(model, data);
+        }
         let (mut start, steps) = (self.clone(), &mut KinkSteps::default());
         let centre = &mut PassCentre::at(start.measure_around_mode(model)?);
         let (mut best, mut latest, mut before) = (start, self.clone(), f64::INFINITY);

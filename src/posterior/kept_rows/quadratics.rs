@@ -1,8 +1,11 @@
 //! The quadratics that stand for the units that were thinned out.
 
+use std::sync::Arc;
+
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 
 use super::local::LocalCoordinates;
+use super::tuning::REPLICATES;
 use crate::Gradients;
 use crate::math::linalg::{apply, invert_lower, product, subtract_row};
 use crate::math::quadratic::{Affine, Quadratic};
@@ -27,6 +30,18 @@ impl Quadratics {
     pub(super) fn from_local(local: &LocalCoordinates, replicates: Vec<Quadratic>) -> Self {
         let map = invert_lower(local.declared.factor.view());
         Self::new(local.declared.mean.clone(), map, replicates)
+    }
+
+    /// The sum of those that there are, replicate by replicate.
+    pub(super) fn sum(
+        parts: [&Option<Arc<Self>>; 2],
+        local: &LocalCoordinates,
+    ) -> Option<Arc<Self>> {
+        let [Some(first), Some(second)] = parts else {
+            return parts[0].clone().or(parts[1].clone());
+        };
+        let zeros = vec![Quadratic::spherical(local.declared.dimension(), 0.0); REPLICATES];
+        Some(Arc::new(Self::from_local(local, second.add_to(first.add_to(zeros, local), local))))
     }
 
     /// As many quadratics, which are 0 everywhere.

@@ -4,25 +4,7 @@ use super::sample::Sample;
 use super::tuning::PROBED_PER_ROOT;
 use super::weights::Weights;
 use crate::UnitSlice;
-
-/// Odd constants with evenly spread bits: the fractions of the golden ratio and of the root of 3.
-const MULTIPLIERS: [u64; 2] = [0x9e37_79b9_7f4a_7c15, 0xbb67_ae85_84ca_a73b];
-
-fn folded_product(left: u64, right: u64) -> u64 {
-    let product = u128::from(left) * u128::from(right);
-    product as u64 ^ (product >> 64) as u64
-}
-
-/// Checkpoints store sums of these, so it must never change. The terms do not wait on each other,
-/// which makes it several times as fast as a general hash on records this short.
-fn hash(record: &[f64]) -> u64 {
-    let (mut key, mut sum) = (MULTIPLIERS[0], record.len() as u64);
-    for value in record {
-        key = key.wrapping_add(MULTIPLIERS[1]);
-        sum = sum.wrapping_add(folded_product(value.to_bits() ^ key, MULTIPLIERS[0]));
-    }
-    folded_product(sum ^ MULTIPLIERS[0], MULTIPLIERS[1])
-}
+use crate::likelihood::record_hash as hash;
 
 /// A sum that does not depend on how the units are ordered or batched.
 pub(super) fn digest(units: UnitSlice<'_>) -> u64 {

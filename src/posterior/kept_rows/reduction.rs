@@ -80,6 +80,7 @@ pub(super) fn reduced(
     let with = |sample: &Sample, rest: Quadratic| Estimator {
         sample: sample.clone(),
         quadratics: Some(Arc::new(Quadratics::from_local(local, vec![rest]))),
+        contrasts: None,
     };
     while 2 * size <= sample.len() {
         let scale = size as f64 / scored_size;

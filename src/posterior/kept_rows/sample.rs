@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::block::{Block, block_ranges};
 use super::sums::{ONES, WeightedSum};
-use super::tuning::{BLOCK_UNITS, BLOCK_VALUES, BLOCKS_PER_SEGMENT};
+use super::tuning::{BLOCK_UNITS, BLOCK_VALUES, BLOCKS_PER_SEGMENT, SIGNATURE_UNITS};
 use super::weights::{Pick, UNTHINNED, Weights, mean};
 use crate::math::parallel;
 use crate::math::simd::dot;
@@ -179,6 +179,11 @@ impl Sample {
             (first, segment)
         };
         self.blocks.chunks(BLOCKS_PER_SEGMENT).map(with_first).collect()
+    }
+
+    /// The units by which a model is known, each with weight 1.
+    pub(super) fn first_few(&self) -> Self {
+        self.select(&Vec::from_iter((0..self.len.min(SIGNATURE_UNITS)).map(|index| (index, 1.0))))
     }
 
     /// About `count` evenly spaced units, weighted up to stand for all.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::estimator::{Estimator, Model};
+use super::groups::KeptGroups;
 use super::laplace::Laplace;
 use super::local::LocalCoordinates;
 use super::records::digest;
@@ -31,6 +32,8 @@ pub(crate) struct Stream {
     pub(crate) thinnings: u64,
     /// As measured at the last mode that was found.
     pub(crate) error: f64,
+    /// A summary of each group, if the units are groups that may return.
+    pub(crate) groups: Option<KeptGroups>,
 }
 
 /// The log-posterior's expansion at the last centre. Each batch adds to it, so that small batches
@@ -90,7 +93,7 @@ impl Stream {
     }
 
     /// Adds `units` to the sample, and makes room on the way.
-    fn keep(
+    pub(super) fn keep(
         &mut self,
         model: Model<'_>,
         mut units: UnitSlice<'_>,
@@ -120,7 +123,8 @@ impl Stream {
     }
 
     pub(super) fn log_mass(&self) -> Option<f64> {
-        let running = self.running.as_ref().filter(|running| !running.is_fixed)?;
+        let running =
+            self.running.as_ref().filter(|running| !running.is_fixed && !self.is_stale())?;
         Laplace::of(&running.total)?.log_mass(&running.local.gaussian)
     }
 

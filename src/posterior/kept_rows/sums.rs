@@ -188,7 +188,7 @@ impl<'a> WeightedSum<'a> {
     /// The derivatives at `theta`, if the model gives second ones.
     fn derivatives(&self, model: Model<'_>, theta: &[f64]) -> Option<Quadratic> {
         let zero = || Quadratic::spherical(theta.len(), 0.0);
-        let segments = self.segments(MAX_TASKS.min(1 + 4_000_000 / theta.len().pow(2)));
+        let segments = self.segments(MAX_TASKS.min(1 + HESSIAN_NUMBERS / theta.len().pow(2)));
         let parts = parallel::map(segments.len(), |segment| {
             segments[segment]
                 .iter()

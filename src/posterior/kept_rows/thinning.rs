@@ -234,6 +234,7 @@ impl Estimator {
         }
         let sample =
             part.reweighted(&Vec::from_iter(segments.iter().flat_map(|segment| &segment.kept)));
-        Ok(Self { sample, quadratics: Some(Arc::new(Quadratics::from_local(local, sums))) })
+        let quadratics = Some(Arc::new(Quadratics::from_local(local, sums)));
+        Ok(Self { sample, quadratics, contrasts: self.contrasts.clone() })
     }
 }

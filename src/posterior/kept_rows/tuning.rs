@@ -174,8 +174,34 @@ pub(super) const MAX_SCORE: f64 = 1e150;
 /// This many consecutive units get a call of the model in place, which is cheaper than a copy.
 pub(super) const WORTH_A_CALL: usize = 64;
 
+// Groups that return.
+
+/// By default a group has room for this many rows, which is 16 in each half: twice the totals that a
+/// small model keeps. docs/groups.md has the errors that this gives.
+pub(super) const LEAST_GROUP_ROOM: usize = 32;
+/// Or for its share of this many, if that is more. The error grows with the rows that a kept one
+/// stands for, so large groups need more. A table of this size is exact, and still quick.
+pub(super) const SHARED_GROUP_ROOM: usize = 20_000;
+/// Each half of a smaller room could not keep even an intercept's totals.
+pub(crate) const MIN_GROUP_ROOM: usize = 8;
+/// A sampler makes a pass over its groups when a row is pending for this many others. Its size then
+/// varies by an eighth, and all its passes cost nine times the last.
+pub(super) const SETTLED_PER_PENDING: u64 = 8;
+/// Where the caller says when to make one, this many rows may wait too: about 20 MB.
+pub(super) const DEFERRED_ROWS: u64 = 500_000;
+/// Each round of a pass thins at the last one's mode, as Newton's method steps. Two are usual.
+pub(super) const MAX_SETTLING_ROUNDS: usize = 5;
+/// A longer run of groups goes to a temporary file.
+pub(crate) const RUN_BYTES_IN_MEMORY: usize = 8 << 20;
+/// The runs that are merged at a time. A billion rows are then written about six times.
+pub(super) const MERGED_RUNS: usize = 8;
+/// The bytes of groups that are read at a time: enough to share among threads.
+pub(super) const CHUNK_BYTES: usize = 1 << 20;
+
 // Checks and draws.
 
+/// The units whose log-likelihood tells one model from another. Checkpoints store it, so this stays.
+pub(super) const SIGNATURE_UNITS: usize = 32;
 /// A proper posterior has fallen by [`MIN_DROP`] nats this many of Laplace's sds out, even with a
 /// Cauchy tail; and a proper prior has at the second number.
 pub(super) const PROPRIETY_REACH: (f64, f64) = (30.0, 1e9);
@@ -202,6 +228,8 @@ pub(super) const FEWEST_COSTLY_NUMBERS: usize = 3000;
 
 /// The tasks that one sum is cut into, at most. More would cost more, as each has a Hessian.
 pub(super) const MAX_TASKS: usize = 16;
+/// With many parameters there are fewer, so that their Hessians take about 32 MB.
+pub(super) const HESSIAN_NUMBERS: usize = 4_000_000;
 /// The points in one call of the model, which keeps its table of values in the cache.
 pub(super) const POINTS_PER_CALL: usize = 64;
 /// With costly units such a call can take seconds, so work that can be cancelled makes smaller

@@ -32,8 +32,8 @@ impl Fit {
 impl Estimate {
     /// How this estimate stands, if the frame that it is about to take is a line that may be cut.
     pub(in crate::regression) fn before_last_line(&self, rows: &NewRows) -> Option<BeforeLastLine> {
-        let index = rows.current_index().filter(|_| rows.may_be_cut)?;
+        let index = rows.current_index().filter(|_| rows.may_be_cut && !self.keeps_rows())?;
         let file = self.meta.tables.get(index)?.clone();
-        Some(BeforeLastLine { index, file, checkpoint: self.sampler.checkpoint().bytes() })
+        Some(BeforeLastLine { index, file, checkpoint: self.sampler.checkpoint().bytes().ok()? })
     }
 }

@@ -5,6 +5,7 @@ mod resuming;
 mod state_file;
 mod tables;
 
+use std::io::Write;
 use std::path::Path;
 
 pub(super) use state_file::StateFile;
@@ -14,7 +15,7 @@ use super::options::{Context, counted};
 use super::state::TakenTable;
 use super::{Fit, FitError, Options};
 use crate::disk::{Readers, check_not_read_only, save_in_turn};
-use crate::error::setting::setting_to;
+use crate::error::setting::{setting, setting_to};
 use crate::{Error, Result};
 
 impl Fit {
@@ -54,9 +55,10 @@ impl Fit {
             return self.save_changes();
         }
         self.disclose_rows(path);
-        let bytes = self.to_bytes()?;
+        let checkpoint = self.estimate.checkpoint()?;
+        let write = |file: &mut dyn Write| checkpoint.write_to(file).map(drop);
         check_not_read_only(path)
-            .and_then(|()| save_in_turn(path, &bytes, self.readers(), &|| Ok(())))
+            .and_then(|()| save_in_turn(path, &write, self.readers(), &|| Ok(())))
             .map_err(Error::on_file(path))
     }
 
@@ -80,17 +82,18 @@ impl Fit {
             context.progress("merging", rows, None);
             let next = StateFile::estimate(path.as_ref(), &context)?;
             merged = Some(match merged {
-                Some(merged) => merged.merged(next.settled(&context)?, &[], &context)?,
+                Some(merged) => merged.merged(next.with_last_lines(&context)?, &[], &context)?,
                 None => next,
             });
         }
-        let merged = merged
+        let mut merged = merged
             .ok_or_else(|| Error::invalid_argument("the number of states", 0, "at least 1"))?;
         if let Some((earlier, path)) =
             store.as_mut().map(StateFile::load_if_saved).transpose()?.flatten().zip(checkpoint)
         {
             merged.check_covers(&Estimate::restore(earlier, path.display(), &context)?, path)?;
         }
+        merged.settle()?;
         let mut fit = Self::new(merged, store, &context);
         // A cancelled merge must leave the checkpoint as it was, since that may be one of the states.
         if context.options.cancellation.is_none() {
@@ -121,7 +124,8 @@ impl Fit {
     /// Who may read a new state.
     fn readers(&self) -> Readers {
         let Estimate { meta, sampler, .. } = &self.estimate;
-        let holds_rows = meta.has_disclosed_rows || sampler.kept_units() > Some(0);
+        let holds_rows =
+            meta.has_disclosed_rows || meta.summarises_groups() || sampler.kept_units() > Some(0);
         if holds_rows { self.context.readers() } else { Readers::Anyone }
     }
 
@@ -131,6 +135,15 @@ impl Fit {
             return;
         }
         let held_back = meta.tables.iter().map(|file| file.rows() - file.settled_rows()).sum();
+        if meta.summarises_groups() {
+            meta.has_disclosed_rows = true;
+            return self.context.notice(format!(
+                "{} holds some of your data (rows of every group, and its label), so guard it as you \
+                 do the data; a fit with {} keeps those of only some groups",
+                path.display(),
+                setting("groups_never_return")
+            ));
+        }
         let what = match sampler.kept_units() {
             Some(1..) if meta.design.group().is_some() => {
                 "the rows of some groups, and every group's label".to_owned()

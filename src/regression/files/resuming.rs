@@ -7,7 +7,7 @@ use super::StateFile;
 use crate::regression::estimate::Estimate;
 use crate::regression::options::Context;
 use crate::regression::sources::{Opener, Purpose};
-use crate::regression::state::{Method, Settings};
+use crate::regression::state::{Groups, Method, Settings};
 use crate::regression::{Fit, FitError, Input, Regression};
 use crate::{Checkpoint, Result};
 
@@ -41,6 +41,10 @@ impl Regression {
         if self.has_default_method() && is_a_default {
             given.method = saved.method.clone();
         }
+        // A released state is already what the declaration asks for.
+        if (saved.groups, given.groups) == (Groups::AsReleased, Groups::NeverReturn) {
+            saved.groups = given.groups;
+        }
         if let Some((setting, saved, given)) = difference(&all_flags(saved), &all_flags(&given)) {
             let state = path.display().to_string();
             return Err(FitError::SettingChanged { state, setting, saved, given }.into());
@@ -59,6 +63,15 @@ fn all_flags(settings: &Settings) -> BTreeMap<String, String> {
     let mut flags = settings.flags.clone();
     flags.insert("--seed".to_owned(), settings.seed.to_string());
     flags.insert("--proposal".to_owned(), proposal.to_owned());
+    match settings.groups {
+        Groups::MayReturn { room: Some(rows) } => {
+            flags.extend([("--group-room".to_owned(), rows.to_string())])
+        }
+        Groups::NeverReturn => {
+            flags.extend([("--groups-never-return".to_owned(), "given".to_owned())])
+        }
+        Groups::MayReturn { room: None } | Groups::AsReleased => {}
+    }
     flags.extend(room.map(|room| ("--keep-rows".to_owned(), room.to_string())));
     flags
 }

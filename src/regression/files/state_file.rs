@@ -1,7 +1,8 @@
 //! The file that a fit saves itself to, which it holds against other processes.
 
+use std::cell::Cell;
 use std::fs::{self, File};
-use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -27,17 +28,14 @@ pub(crate) struct StateFile {
 struct Ending(u64, Vec<u8>);
 
 impl Ending {
-    fn of(mut contents: impl Read + Seek) -> io::Result<Self> {
-        let (length, mut last) = (contents.seek(SeekFrom::End(0))?, Vec::new());
-        contents.seek(SeekFrom::Start(length.saturating_sub(4)))?;
-        contents.read_to_end(&mut last).map(|_| Self(length, last))
-    }
-
     fn at(path: &Path) -> io::Result<Option<Self>> {
-        match File::open(path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(None),
-            file => Self::of(file?).map(Some),
-        }
+        let mut file = match File::open(path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
+            file => file?,
+        };
+        let (length, mut last) = (file.seek(SeekFrom::End(0))?, Vec::new());
+        file.seek(SeekFrom::Start(length.saturating_sub(4)))?;
+        file.read_to_end(&mut last).map(|_| Some(Self(length, last)))
     }
 }
 
@@ -110,10 +108,11 @@ impl StateFile {
                      it; run it again",
                 )),
             };
-            let bytes = checkpoint()?.bytes();
+            let (checkpoint, ending) = (checkpoint()?, Cell::default());
+            let write = |file: &mut dyn Write| checkpoint.write_to(file).map(|end| ending.set(end));
             check_not_read_only(path)
-                .and_then(|()| save_in_turn(path, &bytes, readers, &check))
-                .and_then(|()| Ending::of(io::Cursor::new(bytes)))
+                .and_then(|()| save_in_turn(path, &write, readers, &check))
+                .map(|()| Ending(ending.get().0, ending.get().1.to_vec()))
                 .map_err(Error::on_file(path))
         })?);
         Ok(())

@@ -1,4 +1,4 @@
-//! Each group's effects, from its rows and the draws.
+//! Each group's effects, from its summary or its rows, and the draws.
 
 use std::collections::VecDeque;
 use std::fmt;
@@ -9,14 +9,12 @@ use ndarray::Array2;
 
 use super::csv_output::CsvOutput;
 use super::{Posterior, check_level};
-use crate::formula::Batch;
+use crate::Result;
+use crate::math::parallel;
 use crate::models::groups::MixedModel;
 use crate::regression::covariance_map::CovarianceMap;
-use crate::regression::model::Model;
+use crate::regression::groups::{GroupRows, mixed_model};
 use crate::regression::options::Context;
-use crate::regression::sources::Replay;
-use crate::regression::state::Metadata;
-use crate::{Draws, Error, Result};
 
 /// One effect of one group: its deviation from the population's intercept or slope.
 #[derive(Debug, Clone, PartialEq)]
@@ -39,50 +37,33 @@ pub struct GroupEffect {
 /// Every group's effects, in order of label, from [`Posterior::effects`]. It ends after an error.
 pub struct Effects<'a> {
     model: &'a MixedModel,
-    draws: &'a Draws,
+    context: &'a Context,
+    draws: Array2<f64>,
     /// From the effects that are fitted to those of the formula.
     map: Array2<f64>,
     level: f64,
-    batches: Option<Replay>,
+    groups: Option<GroupRows<'a>>,
     ready: VecDeque<GroupEffect>,
 }
 
-/// The model, if it has groups and their rows can be read again.
-pub(crate) fn model_for_effects<'a>(
-    meta: &Metadata,
-    model: &'a Model,
-    context: &Context,
-) -> Result<&'a MixedModel> {
-    let requirement = "one with a term such as (1 | g)";
-    let no_groups =
-        || Error::invalid_argument("the model for effects", "one without groups", requirement);
-    let model = model.mixed.as_deref().ok_or_else(no_groups)?;
-    Replay::check(&meta.design, &meta.tables, "finding the groups' effects", context)?;
-    Ok(model)
-}
-
 impl Posterior {
-    /// Each group's effects, with intervals that hold the share `level`. The tables are read again.
+    /// Each group's effects, with intervals that hold the share `level`. They come from the state,
+    /// unless that holds only some of the groups; the tables are then read again.
     ///
     /// # Errors
-    /// If the model has no groups, or a table that was taken has changed or cannot be read again.
+    /// If the model has no groups, or a table that is needed has changed or cannot be read again.
     pub fn effects(&self, level: f64) -> Result<Effects<'_>> {
         check_level(level)?;
-        let model = model_for_effects(&self.meta, &self.model, &self.context)?;
-        let batches = Replay::new(
-            &self.meta.design,
-            &self.model,
-            &self.meta.tables,
-            "finding the effects",
-            &self.context,
-        );
+        let groups = self.group_rows("finding the groups' effects")?;
+        let model = mixed_model(&self.model)?;
         Ok(Effects {
             model,
-            draws: &self.fitted_draws,
+            context: &self.context,
+            draws: model.draws_for_effects(&self.fitted_draws, level)?,
             map: CovarianceMap::to_formula(&self.meta.design, &self.model)
                 .map_or_else(|| Array2::eye(self.model.effects()), |map| map.matrix),
             level,
-            batches: Some(batches),
+            groups: Some(groups),
             ready: VecDeque::new(),
         })
     }
@@ -111,12 +92,18 @@ impl Effects<'_> {
         crate::disk::save_output(path.as_ref(), |file| self.write_csv(file))
     }
 
-    fn add(&mut self, batch: &Batch) -> Result<()> {
-        let terms = self.model.effect_names();
-        let all =
-            self.model.mapped_effects(self.draws, &batch.rows, self.level, self.map.view())?;
-        for (group, effects) in batch.groups.iter().zip(all) {
-            self.ready.extend(terms.iter().zip(effects).map(|(term, effect)| GroupEffect {
+    /// Works out the effects of the next groups, and says whether there were any.
+    fn add_next(&mut self) -> Result<bool> {
+        let Some(groups) = self.groups.as_mut() else { return Ok(false) };
+        let Some(groups) = groups.next_chunk(&|_| true)? else { return Ok(false) };
+        let Self { model, context, level, .. } = *self;
+        let (terms, draws, map) = (model.effect_names(), self.draws.view(), self.map.view());
+        let all = parallel::map(groups.len(), |index| {
+            context.check_cancellation()?;
+            model.effects_of(draws, &groups[index].1, level, map)
+        });
+        for ((group, _), effects) in groups.iter().zip(all) {
+            self.ready.extend(terms.iter().zip(effects?).map(|(term, effect)| GroupEffect {
                 group: group.clone(),
                 term: term.clone(),
                 mean: effect.mean,
@@ -125,7 +112,7 @@ impl Effects<'_> {
                 upper: effect.upper,
             }));
         }
-        Ok(())
+        Ok(true)
     }
 }
 
@@ -134,9 +121,9 @@ impl Iterator for Effects<'_> {
 
     fn next(&mut self) -> Option<Self::Item> {
         while self.ready.is_empty() {
-            if let Err(error) = self.batches.as_mut()?.next()?.and_then(|batch| self.add(&batch)) {
-                self.batches = None;
-                return Some(Err(error));
+            if let end @ (Ok(false) | Err(_)) = self.add_next() {
+                (self.groups, self.ready) = Default::default();
+                return end.err().map(Err);
             }
         }
         self.ready.pop_front().map(Ok)

@@ -12,7 +12,6 @@ mod warnings;
 use std::fmt;
 use std::sync::OnceLock;
 
-pub(super) use effects::model_for_effects;
 pub use effects::{Effects, GroupEffect};
 pub use predictions::Predictions;
 
@@ -20,12 +19,14 @@ use self::warnings::{WarningLine, all_warnings};
 use super::Fit;
 use super::covariance_map::CovarianceMap;
 use super::estimate::Estimate;
+use super::groups::GroupRows;
 use super::model::Model;
 use super::options::Context;
 use super::priors::FitPrior;
 use super::starting_draws::annotated;
 use super::state::Metadata;
 use crate::diagnostics::Summary;
+use crate::posterior::kept_rows::KeptGroups;
 use crate::{Draws, Error, Result, Warning};
 
 /// The posterior of a [`Fit`] at one moment; see the [module's example](super).
@@ -41,6 +42,8 @@ pub struct Posterior {
     fitted_draws: Draws,
     summary: OnceLock<Summary>,
     batches: u64,
+    /// The summary of each group, if the fit has them.
+    kept_groups: Option<KeptGroups>,
     kept_units: Option<usize>,
     measured_error: Option<f64>,
     log_evidence: Option<f64>,
@@ -73,9 +76,12 @@ impl Posterior {
             false => FitPrior::new(meta, model)?,
         };
         let shaped = prior.shaped(meta, model, [fitted_draws.values(), values]);
-        let (warnings, warning_lines) =
-            all_warnings((meta, model), shaped, draws.warnings(), fit.further_passes > 0);
         let (mut meta, mut dispersion) = (meta.clone(), meta.dispersion);
+        if meta.summarises_groups() {
+            meta.groups = estimate.seen_groups()?.into_owned();
+        }
+        let (warnings, warning_lines) =
+            all_warnings((&meta, model), shaped, draws.warnings(), fit.further_passes > 0);
         meta.history.record(estimate.rows(), &means, &sds);
         if meta.is_plain_poisson() {
             sampler.for_each_kept(&mut |record, weight| dispersion.add(&means, record, weight));
@@ -87,6 +93,7 @@ impl Posterior {
             fitted_draws,
             summary: OnceLock::new(),
             batches: fit.estimate.sampler.batches(),
+            kept_groups: estimate.kept_groups()?,
             kept_units: sampler.kept_units(),
             measured_error: sampler.try_measured_error()?,
             log_evidence: sampler.log_evidence(),
@@ -136,6 +143,14 @@ impl Posterior {
     /// The log marginal likelihood, if the prior is proper.
     pub fn log_evidence(&self) -> Option<f64> {
         self.log_evidence
+    }
+
+    fn group_rows(&self, purpose: &str) -> Result<GroupRows<'_>> {
+        GroupRows::open(
+            (&self.meta, &self.model, self.kept_groups.as_ref()),
+            purpose,
+            &self.context,
+        )
     }
 
     fn dropped_rows(&self) -> u64 {

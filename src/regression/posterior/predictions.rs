@@ -11,9 +11,11 @@ use super::{Posterior, check_level};
 use crate::formula::{PredictionBatch, PredictionRows};
 use crate::models::groups::MixedModel;
 use crate::regression::Input;
+use crate::regression::groups::GroupRows;
 use crate::regression::options::counted;
-use crate::regression::sources::Replay;
-use crate::regression::tuning::{CANCELLABLE_ROWS, DEFAULT_DRAWS, GROUPED_BLOCK_VALUES};
+use crate::regression::tuning::{
+    CANCELLABLE_GROUPS, CANCELLABLE_ROWS, DEFAULT_DRAWS, GROUPED_BLOCK_VALUES,
+};
 use crate::{Draws, Error, Result};
 
 /// The predictions for a table, from [`Posterior::predict`]: blocks with a row for each of its rows
@@ -31,16 +33,16 @@ pub struct Predictions<'a> {
     /// The rows of groups that the fit has not seen, and whether one was said to look like a seen one.
     unseen: u64,
     has_named_lookalike: bool,
-    /// Whether the fitted tables can be read again, once a known group has called for them.
-    can_replay: Option<bool>,
+    /// Whether the seen groups' rows have turned out to be out of reach.
+    lacks_group_rows: bool,
 }
 
 impl Posterior {
     /// Predicts each row of a table, which needs no response column. Intervals hold the share
     /// `level`. A row with a missing value keeps its place, with NaN.
     ///
-    /// A row of a group that the fit has seen gets that group's effect, for which the fitted tables
-    /// are read again. Any other row is predicted as of a new group, and a notice counts such rows.
+    /// A row of a group that the fit has seen gets that group's effect, found as for
+    /// [`effects`](Self::effects). Any other row is predicted as of a new group, and a notice counts such rows.
     ///
     /// # Errors
     /// If the level is not between 0 and 1, or the table cannot be opened or lacks a predictor.
@@ -61,13 +63,13 @@ impl Posterior {
             incomplete: 0,
             unseen: 0,
             has_named_lookalike: false,
-            can_replay: None,
+            lacks_group_rows: false,
         };
         predictions.open_next().map(|_| predictions)
     }
 }
 
-impl Predictions<'_> {
+impl<'a> Predictions<'a> {
     /// The columns: `mean`, `mean_lower` and `mean_upper` for the expected response, and `lower` and
     /// `upper` for a new observation. A response with classes has `p_CLASS`, `p_CLASS_lower` and
     /// `p_CLASS_upper` for each.
@@ -195,60 +197,62 @@ impl Predictions<'_> {
         is_due: &mut [bool],
         block: &mut Array2<f64>,
     ) -> Result<()> {
-        let Posterior { meta, model, context, .. } = self.posterior;
-        let mut wanted: HashMap<&str, Vec<usize>> = HashMap::new();
+        let Posterior { meta, context, .. } = self.posterior;
+        let mut wanted: HashMap<String, Vec<usize>> = HashMap::new();
         let Some(groups) = &batch.groups else { return Ok(()) };
         let are_seen =
             Vec::from_iter(groups.labels.iter().map(|label| meta.groups.contains(label)));
         for row in (0..is_due.len()).filter(|&row| is_due[row]) {
             match groups.get(row).filter(|_| are_seen[groups.codes[row] as usize]) {
-                Some(label) => wanted.entry(label).or_default().push(row),
+                Some(label) => wanted.entry(label.to_owned()).or_default().push(row),
                 None => self.unseen += 1,
             }
         }
         let unseen = groups.labels.iter().zip(are_seen).filter(|(_, is_seen)| !is_seen);
         self.name_lookalike(&Vec::from_iter(unseen.map(|(label, _)| label.clone())));
-        if wanted.is_empty() || !self.can_replay()? {
+        let Some(mut groups) =
+            (!wanted.is_empty()).then(|| self.group_rows()).transpose()?.flatten()
+        else {
             return Ok(());
-        }
-        for fitted in
-            Replay::new(&meta.design, model, &meta.tables, "finding the groups' rows", context)
+        };
+        let draws = mixed.draws_for_predictions(&self.draws, self.level)?;
+        wanted.values().flatten().for_each(|&row| is_due[row] = false);
+        while !wanted.is_empty()
+            && let Some(found) = groups.next_chunk(&|label| wanted.contains_key(label))?
         {
-            let (fitted, mut first) = (fitted?, 0);
-            let groups = fitted.rows.groups().unwrap_or_default().chunk_by(|a, b| a == b);
-            for (label, group) in fitted.groups.iter().zip(groups) {
-                first += group.len();
-                let Some(rows) = wanted.remove(label.as_str()) else { continue };
+            for found in found.chunks(CANCELLABLE_GROUPS) {
                 context.check_cancellation()?;
-                let seen = fitted.rows.select(first - group.len()..first)?;
-                let new = batch.rows.select(rows.iter().copied())?;
-                let found = mixed.predict_table(&self.draws, &new, Some(&seen), self.level)?;
-                for (row, values) in rows.into_iter().zip(found.rows()) {
-                    block.row_mut(row).assign(&values);
-                    is_due[row] = false;
-                }
-            }
-            if wanted.is_empty() {
-                break;
+                mixed.predict_seen(
+                    (draws.view(), self.level),
+                    &batch.rows,
+                    found,
+                    &mut wanted,
+                    block,
+                )?;
             }
         }
+        wanted.values().flatten().for_each(|&row| is_due[row] = true);
         Ok(())
     }
 
-    fn can_replay(&mut self) -> Result<bool> {
-        let Posterior { meta, context, .. } = self.posterior;
-        if self.can_replay.is_none() {
-            let purpose = "predicting with a group's own effect";
-            let found = Replay::check(&meta.design, &meta.tables, purpose, context);
-            match &found {
-                Ok(()) => {}
-                Err(Error::Cancelled) => return Err(Error::Cancelled),
-                Err(obstacle) => context
-                    .notice(format!("{obstacle}; so every row is predicted as of a new group")),
-            }
-            self.can_replay = Some(found.is_ok());
+    /// `None`, with a notice the first time, if they are in tables that cannot be read again.
+    fn group_rows(&mut self) -> Result<Option<GroupRows<'a>>> {
+        if self.lacks_group_rows {
+            return Ok(None);
         }
-        Ok(self.can_replay == Some(true))
+        match self.posterior.group_rows("predicting with a group's own effect") {
+            Err(obstacle)
+                if !matches!(obstacle, Error::Cancelled)
+                    && self.posterior.kept_groups.is_none() =>
+            {
+                self.lacks_group_rows = true;
+                self.posterior
+                    .context
+                    .notice(format!("{obstacle}; so every row is predicted as of a new group"));
+                Ok(None)
+            }
+            opened => opened.map(Some),
+        }
     }
 }
 

@@ -33,7 +33,7 @@ pub(super) fn all_warnings(
     let of_lines = spelling_or(|setting| setting.flag());
     let mut warnings = of_sampler.to_vec();
     let mut lines: Vec<_> =
-        warnings.iter().map(|warning| line(warning, is_refined, of_lines)).collect();
+        warnings.iter().map(|warning| line(warning, meta, is_refined, of_lines)).collect();
     let [texts, messages] = [spelling(), of_lines].map(|spelling| {
         let of_prior = (!shaped.is_empty()).then(|| of_prior(meta, model, &shaped, spelling));
         of_prior.into_iter().chain(doubts(meta, spelling))
@@ -48,24 +48,26 @@ pub(super) fn all_warnings(
     (warnings, lines)
 }
 
-fn line(warning: &Warning, is_refined: bool, spelling: Spelling) -> WarningLine {
+fn line(warning: &Warning, meta: &Metadata, is_refined: bool, spelling: Spelling) -> WarningLine {
     let kind = match serde_json::to_value(warning) {
         Ok(Value::Object(variant)) => variant.keys().next().cloned().unwrap_or_default(),
         Ok(Value::String(variant)) => variant,
         _ => String::new(),
     };
+    let rooms =
+        if meta.summarises_groups() { &["group_room", "keep_rows"][..] } else { &["keep_rows"] };
+    let room =
+        Vec::from_iter(rooms.iter().map(|name| spelling(&Setting::new(name, &[])))).join(" or ");
     let message = match warning {
         Warning::ThinningError { error } if is_refined => format!(
             "after further passes the kept rows still leave a measured error of {error:.2} \
              posterior sd, which is all that their room allows; fit the files anew with a \
-             larger {}",
-            spelling(&Setting::new("keep_rows", &[]))
+             larger {room}"
         ),
         Warning::ThinningError { error } => format!(
             "the kept rows leave a measured error of {error:.2} posterior sd; give all the files \
-             again, as files and without {}, or fit them anew with a larger {}",
-            spelling(&Setting::new("passes", &["one"])),
-            spelling(&Setting::new("keep_rows", &[]))
+             again, as files and without {}, or fit them anew with a larger {room}",
+            spelling(&Setting::new("passes", &["one"]))
         ),
         other => one_line(&other.to_string()),
     };

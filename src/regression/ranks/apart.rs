@@ -50,7 +50,7 @@ impl Job<'_> {
         let mut fit = Fit::new(self.restore(&merged)?, store, &self.context);
         (fit.estimate.meta.part_of, fit.estimate.meta.has_disclosed_rows) =
             (None, !shared.is_empty());
-        self.cluster.agree(fit.save_changes())?;
+        self.cluster.agree(fit.estimate.settle().and_then(|_| fit.save_changes()))?;
         self.part_path().into_iter().for_each(|path| drop(std::fs::remove_file(path)));
         self.make_further_passes(&mut fit, &local_tables)?;
         Ok(fit)
@@ -73,7 +73,7 @@ impl Job<'_> {
             return self.read_on(saved, store);
         }
         meta.part_of = Some(digest);
-        let mut frames = Frames::new(rows, &meta.design, &self.context);
+        let mut frames = Frames::new(rows, &meta, &self.context);
         let Some(estimate) = self.regression.start(meta, &mut frames, &self.context)? else {
             return Ok(None);
         };
@@ -134,7 +134,7 @@ impl Job<'_> {
         store: Option<StateFile>,
     ) -> Result<Option<(Estimate, Vec<TakenTable>)>> {
         let rows = NewRows::after(&part.meta, &self.inputs, Purpose::fit(), &self.context);
-        let frames = Frames::new(rows, &part.meta.design, &self.context);
+        let frames = Frames::new(rows, &part.meta, &self.context);
         self.take(part, frames, store)
     }
 
@@ -170,6 +170,7 @@ impl Job<'_> {
         while passes == 0 || (passes < MAX_FURTHER_PASSES && needs_pass(fit)?) {
             passes += 1;
             fit.estimate.sampler = self.pass(&fit.estimate, local_tables, passes + 1)?;
+            self.cluster.agree(fit.estimate.settle())?;
         }
         (fit.further_passes, fit.is_saved) = (passes, false);
         self.cluster.agree(fit.save_changes())
@@ -184,22 +185,17 @@ impl Job<'_> {
     ) -> Result<sampler::Sampler> {
         let Estimate { meta, model, sampler } = estimate;
         let local = sampler.new_pass().and_then(|mut local| {
-            let batches = Replay::new(
-                &meta.design,
-                model,
-                local_tables,
-                &format!("pass {number}"),
-                &self.context,
-            );
+            let batches =
+                Replay::new(meta, model, local_tables, &format!("pass {number}"), &self.context);
             local.run(batches.map(|batch| batch.map(|batch| batch.rows)), &mut ())?;
-            Ok(local.checkpoint().bytes())
+            local.checkpoint().bytes()
         });
         let resume =
             |bytes: &[u8]| sampler::resume(meta, model, Checkpoint::read(bytes)?, &self.context);
         let merged = resume(&self.cluster.reduce(local, |local, other| {
             let mut local = resume(&local)?;
             local.merge(&resume(&other)?)?;
-            Ok(local.checkpoint().bytes())
+            local.checkpoint().bytes()
         })?)?;
         if merged.rows() != sampler.rows() {
             let difference = format!("{} rows for {}", merged.rows().unwrap_or(0), estimate.rows());

@@ -104,14 +104,13 @@ impl<'a> Job<'a> {
         if options.passes == Passes::Refine {
             let local_tables = frames.rows.given_tables();
             let pass = || {
-                let replay =
-                    Replay::new(&meta.design, &model, &local_tables, "refining", &self.context);
+                let replay = Replay::new(&meta, &model, &local_tables, "refining", &self.context);
                 Ok(self.cluster.align(replay.map(|batch| batch.map(|batch| batch.rows))))
             };
             refinement = Some(sampler.refine(&prior, pass)?);
             checkpoint = self.save(&sampler, &meta, &shared, &mut store)?;
         }
-        let mut fit = Fit::new(self.restore(&checkpoint.bytes())?, store, &self.context);
+        let mut fit = Fit::new(self.restore(&checkpoint.bytes()?)?, store, &self.context);
         fit.is_saved = true;
         refinement.iter().for_each(|report| fit.record_refinement(report));
         Ok(fit)
@@ -122,7 +121,7 @@ impl<'a> Job<'a> {
         Estimate { mut meta, model, sampler }: Estimate,
     ) -> (LocalStream, Option<Checkpoint>) {
         let rows = NewRows::after(&meta, &self.inputs, Purpose::fit(), &self.context);
-        let frames = Frames::new(rows, &meta.design, &self.context);
+        let frames = Frames::new(rows, &meta, &self.context);
         meta.before_last_line = None;
         (LocalStream { meta, model, frames, first: None, last: None }, Some(sampler.checkpoint()))
     }
@@ -130,17 +129,17 @@ impl<'a> Job<'a> {
     /// The lowest rank with rows settles the levels and the prior, and reads any starting draws.
     fn first_reader(&self) -> Result<(LocalStream, Option<Checkpoint>)> {
         let (rows, design, deciding) = self.agree_on_design()?;
-        let mut frames = Frames::new(rows, &design, &self.context);
+        let mut meta = Metadata::new(self.settings.clone(), design);
+        let mut frames = Frames::new(rows, &meta, &self.context);
         let (mut first, mut imported, mut groups) = (None, Vec::new(), SeenGroups::default());
         let mut meta: Metadata = self.on_rank(deciding, || {
-            let mut meta = Metadata::new(self.settings.clone(), design);
             let frame = frames
                 .next(&mut meta.design, self.context.options.first_batch_rows())?
                 .ok_or(FitError::NoRows)?;
             meta.start_design(&frame)?;
             if meta.settings.started_from_draws {
                 let estimate = self.regression.start_from_draws(meta, &self.context)?;
-                (meta, imported) = (estimate.meta, estimate.sampler.checkpoint().bytes());
+                (meta, imported) = (estimate.meta, estimate.sampler.checkpoint().bytes()?);
             }
             let model = Model::new(&meta.settings.family, &meta.design)?;
             meta.start(&model, first.insert(model.batch(&meta.design, frame)?))?;
@@ -192,7 +191,7 @@ impl<'a> Job<'a> {
             let are_expected = self.context.options.expect_changes;
             whole.comparison.merge(comparison, first, &meta.design, are_expected);
             whole.tables = united_tables(whole.tables, &tables, shared)?;
-            whole.groups.union(&groups, &meta.design)?;
+            whole.groups.union(&groups, &meta.design, &meta.no_return())?;
         }
         let checkpoint = whole.attach_to(sampler.checkpoint())?;
         let save = |store: &mut StateFile| store.save(Readers::Anyone, || Ok(checkpoint.clone()));

@@ -38,7 +38,7 @@ impl Regression {
     /// read, each saves its part beside the checkpoint. Otherwise they sum every evaluation.
     ///
     /// # Errors
-    /// As [`fit`](Self::fit), or if a file or a group is on two ranks. All ranks get the same error.
+    /// As [`fit`](Self::fit), or if a file is on two ranks, or a group that may not return is. All ranks get the same error.
     pub fn fit_on(
         &self,
         cluster: &Cluster,
@@ -67,7 +67,7 @@ impl Job<'_> {
         )?;
         let saved = self.bytes_of_rank(0, || {
             match store.as_mut().map(StateFile::load_if_saved).transpose()?.flatten() {
-                Some(checkpoint) => Ok(checkpoint.bytes()),
+                Some(checkpoint) => checkpoint.bytes(),
                 None => Ok(Vec::new()),
             }
         })?;

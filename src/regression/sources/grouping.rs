@@ -1,10 +1,11 @@
-//! Turns frames of rows into frames of whole groups, where the model has groups.
+//! Turns frames of rows into frames of whole groups, where a fit needs those.
 
 use crate::Result;
-use crate::formula::{Design, Frame, Joiner, Regrouped, Regrouper};
+use crate::formula::{Frame, Joiner, Regrouped, Regrouper};
+use crate::regression::state::Metadata;
 
 pub(crate) enum Gathering {
-    /// The model has none.
+    /// The model has none, or its sampler takes their rows in any order.
     Rows,
     /// A pipe, in which a group's rows must be together.
     Joining(Joiner),
@@ -15,11 +16,11 @@ pub(crate) enum Gathering {
 }
 
 impl Gathering {
-    pub(crate) fn new(design: &Design, is_piped: bool) -> Self {
-        match design.group() {
-            None => Self::Rows,
-            Some(_) if is_piped => Self::Joining(Joiner::new(design)),
-            Some(_) => Self::Collecting(Regrouper::new(design)),
+    pub(crate) fn new(meta: &Metadata, is_piped: bool) -> Self {
+        match meta.needs_whole_groups() {
+            false => Self::Rows,
+            true if is_piped => Self::Joining(Joiner::new(&meta.design)),
+            true => Self::Collecting(Regrouper::new(&meta.design)),
         }
     }
 

@@ -10,7 +10,9 @@ use crate::formula::{Design, Frame, Specification};
 use crate::io::table::Block;
 use crate::regression::comparison::Comparison;
 use crate::regression::options::{Context, counted};
-use crate::regression::state::{LastLine, Metadata, ReadSettings, Settings, Sketch, TakenTable};
+use crate::regression::state::{
+    Groups, LastLine, Metadata, ReadSettings, Settings, Sketch, TakenTable,
+};
 use crate::regression::{FitError, Input};
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -33,6 +35,7 @@ pub(crate) struct NewRows {
     purpose: Purpose,
     reading: ReadSettings,
     keeps_rows: bool,
+    groups_may_return: bool,
     waiting: VecDeque<Input>,
     given: usize,
     current: Option<TableReader>,
@@ -55,6 +58,7 @@ impl NewRows {
             purpose: Purpose::fit(),
             reading: context.options.reading.or(&settings.reading),
             keeps_rows: settings.keeps_rows(),
+            groups_may_return: matches!(settings.groups, Groups::MayReturn { .. }),
             waiting: inputs.iter().cloned().collect(),
             given: inputs.len(),
             current: None,
@@ -223,9 +227,10 @@ impl NewRows {
         let index = *table.index.get_or_insert_with(|| self.add_table(&table.input));
         let file = &mut self.tables[index];
         // A file is recognised by the rows before an unterminated line, so its only row cannot be
-        // held back. Nor can one row of a group.
-        self.may_be_cut =
-            block.is_unterminated && file.bookmark.rows > 0 && design.group().is_none();
+        // held back. Nor can one row of a group that must be whole.
+        self.may_be_cut = block.is_unterminated
+            && file.bookmark.rows > 0
+            && (self.groups_may_return || design.group().is_none());
         if self.may_be_cut && (self.keeps_rows || block.is_empty()) {
             file.last_line = Some(LastLine::new(&block));
         } else {

@@ -8,7 +8,7 @@ use crate::io::table::Rows;
 use crate::regression::FitError;
 use crate::regression::model::Model;
 use crate::regression::options::Context;
-use crate::regression::state::TakenTable;
+use crate::regression::state::{Metadata, TakenTable};
 use crate::{Error, Result};
 
 /// One pass, as checked batches. It ends after an error.
@@ -16,6 +16,7 @@ pub(crate) struct Replay {
     taken: TakenRows,
     gathering: Gathering,
     model: Model,
+    groups_may_return: bool,
     context: Context,
     task: String,
     rows: u64,
@@ -57,20 +58,21 @@ impl Replay {
 
     /// `task` names the pass in reports of progress.
     pub(crate) fn new(
-        design: &Design,
+        meta: &Metadata,
         model: &Model,
         tables: &[TakenTable],
         task: &str,
         context: &Context,
     ) -> Self {
         Self {
-            gathering: Gathering::new(design, false),
+            gathering: Gathering::new(meta, false),
             taken: TakenRows {
-                design: design.clone(),
+                design: meta.design.clone(),
                 waiting: tables.iter().cloned().collect(),
                 current: None,
             },
             model: model.clone(),
+            groups_may_return: meta.summarises_groups(),
             context: context.clone(),
             task: task.to_owned(),
             rows: 0,
@@ -92,7 +94,7 @@ impl Replay {
             return Ok(None);
         };
         self.rows += frame.len() as u64;
-        self.model.batch(&self.taken.design, frame).map(Some)
+        Ok(Some(self.model.batch(&self.taken.design, frame)?.labelled_if(self.groups_may_return)))
     }
 }
 

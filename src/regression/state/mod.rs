@@ -42,6 +42,7 @@ pub(super) struct Metadata {
     pub(super) scaled_at: u64,
     #[serde(rename = "files")]
     pub(super) tables: Vec<TakenTable>,
+    /// Empty where the sampler has them, with their summaries.
     pub(super) groups: SeenGroups,
     #[serde(default)]
     pub(super) comparison: Comparison,
@@ -61,6 +62,8 @@ pub(super) struct Settings {
     #[serde(with = "optional_float")]
     pub(super) prior_sd: Option<f64>,
     pub(super) method: Method,
+    #[serde(default)]
+    pub(super) groups: Groups,
     pub(super) seed: u64,
     pub(super) started_from_draws: bool,
     pub(super) reading: ReadSettings,
@@ -73,6 +76,19 @@ pub(super) struct Settings {
 pub(super) enum Method {
     KeptRows { room: Option<usize> },
     Proposal { name: String },
+}
+
+/// Whether a group may get more rows after it has been taken.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Groups {
+    /// Only while the sampler holds every group whole.
+    #[default]
+    AsReleased,
+    MayReturn {
+        room: Option<usize>,
+    },
+    NeverReturn,
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Metadata, Method, ReadSettings, Settings, TakenTable};
+use super::{Groups, Metadata, Method, ReadSettings, Settings, TakenTable};
 use crate::Checkpoint;
 use crate::formula::{Design, Formula};
 use crate::models::RegressionBatch;
@@ -48,6 +48,7 @@ pub(super) fn meta(checkpoint: &Checkpoint) -> Option<Metadata> {
         family: stored,
         prior_sd: flags.get("--prior-sd").map(|sd| sd.parse()).transpose().ok()?,
         method: Method::Proposal { name: checkpoint.proposal().to_owned() },
+        groups: Groups::AsReleased,
         seed: checkpoint.seed(),
         started_from_draws: flags.contains_key("--start-from"),
         reading: reading.clone(),

@@ -36,6 +36,12 @@ pub struct FitFlags {
     /// The most rows (or groups) to keep; 0 keeps no data [default: what suits the model]
     #[arg(long, value_name = "N", help_heading = METHOD)]
     keep_rows: Option<usize>,
+    /// The most rows to keep of each group [default: 32, or its share of 20,000 if that is more]
+    #[arg(long, value_name = "N", help_heading = METHOD)]
+    group_room: Option<usize>,
+    /// Declare that no group gets more rows later, so that the state need not hold rows of every group
+    #[arg(long, conflicts_with = "group_room", help_heading = METHOD)]
+    groups_never_return: bool,
     /// Keep no data, and carry the posterior by auto (a polynomial), multinomial,
     /// regularized:LAMBDA, or kde:NAME with nrd0, nrd, ucv, bcv, SJ, SJ-ste, SJ-dpi or a bandwidth
     #[arg(long, help_heading = METHOD)]
@@ -71,6 +77,10 @@ impl FitFlags {
     pub fn regression(&self) -> Result<Regression> {
         let mut regression = self.model.regression()?.seed(self.seed).start_from(&self.start_from);
         regression = self.keep_rows.into_iter().fold(regression, Regression::keep_rows);
+        regression = self.group_room.into_iter().fold(regression, Regression::group_room);
+        if self.groups_never_return {
+            regression = regression.groups_never_return();
+        }
         regression = self.proposal.iter().fold(regression, Regression::proposal);
         regression = self
             .start_columns
@@ -92,8 +102,14 @@ impl FitFlags {
         if let Some(checkpoint) = &self.checkpoint {
             paths::check_state("--checkpoint", checkpoint, read())?;
         }
-        self.outputs.check(read().chain(&self.checkpoint), &inputs(files))?;
-        self.outputs.check_model(regression)
+        self.outputs.check(read().chain(&self.checkpoint))?;
+        self.outputs.check_model(regression)?;
+        let keeps_none =
+            self.keep_rows == Some(0) || self.proposal.is_some() || !self.start_from.is_empty();
+        if keeps_none || self.groups_never_return {
+            self.outputs.check_inputs(&inputs(files))?;
+        }
+        Ok(())
     }
 }
 

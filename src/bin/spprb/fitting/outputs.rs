@@ -39,23 +39,12 @@ impl OutputFlags {
     }
 
     /// Checks that each output can be written, and is none of the files that the run `uses`.
-    pub fn check<'a>(
-        &'a self,
-        uses: impl IntoIterator<Item = &'a PathBuf>,
-        inputs: &[Input],
-    ) -> Result<()> {
+    pub fn check<'a>(&'a self, uses: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
         if let Some(plot) = self.plot.as_ref().filter(|_| !cfg!(feature = "plot")) {
             return Err(Error::invalid_argument(
                 "--plot",
                 plot.display(),
                 "left out of a build without the feature `plot`",
-            ));
-        }
-        if self.effects.is_some() && !inputs.iter().all(Input::can_be_read_again) {
-            return Err(Error::invalid_argument(
-                "the input of --effects",
-                "a pipe",
-                "a file that can be read again",
             ));
         }
         let mut uses: Vec<&PathBuf> = uses.into_iter().collect();
@@ -66,6 +55,16 @@ impl OutputFlags {
             // Replacing the file would lose what is printed there.
             check_standard_output([path].into_iter().filter(|path| !path.is_symlink()))?;
             uses.push(path);
+        }
+        Ok(())
+    }
+
+    /// For a fit that keeps only some of its groups, and so finds effects in its `inputs`.
+    pub fn check_inputs(&self, inputs: &[Input]) -> Result<()> {
+        if self.effects.is_some() && !inputs.iter().all(Input::can_be_read_again) {
+            let requirement =
+                "a file that can be read again, since this fit does not keep every group";
+            return Err(Error::invalid_argument("the input of --effects", "a pipe", requirement));
         }
         Ok(())
     }

@@ -138,7 +138,7 @@ impl<M: StateModel> HiddenState<M> {
     /// # Errors
     /// If `draws` lacks a parameter, a group is invalid, or `level` is not between 0 and 1.
     pub fn states(&self, draws: &Draws, groups: &[M::Group], level: f64) -> Result<Vec<Effect>> {
-        let draws = effects::checked_draws(draws, &self.parameters(), level)?;
+        let draws = effects::balanced_draws(draws, &self.parameters(), level)?;
         self.check(groups)?;
         let states = parallel::map(groups.len(), |index| {
             let (group, states) =

@@ -127,7 +127,7 @@ impl<M: GroupModel> NormalEffects<M> {
         groups: &[M::Group],
         level: f64,
     ) -> Result<Vec<Vec<Effect>>> {
-        let draws = effects::checked_draws(draws, &self.parameters(), level)?;
+        let draws = effects::balanced_draws(draws, &self.parameters(), level)?;
         self.map_groups(groups, |density| {
             normal_groups::with_sampler(density, self.layout, |sampler| {
                 effects::summarise(draws.view(), self.layout.effects, level, sampler)

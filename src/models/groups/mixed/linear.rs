@@ -63,6 +63,13 @@ pub(super) fn rotate(shape: Shape, record: &mut Vec<f64>) {
     }
 }
 
+/// The same for rows that are themselves one or more such factors, or a linear map of them.
+pub(super) fn rotate_again(shape: Shape, record: &mut Vec<f64>) {
+    let count = shape.rows(record).map(|row| row[GIVEN]).sum();
+    rotate(shape, record);
+    record[GIVEN] = count;
+}
+
 /// The rows that share the effects, in units of `sigma`.
 pub(super) struct Shared {
     size: usize,

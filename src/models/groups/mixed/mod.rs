@@ -10,8 +10,9 @@ mod prediction;
 mod record;
 mod rows;
 mod small_groups;
+mod thinning;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use ndarray::{Array2, ArrayView2};
 
@@ -19,6 +20,7 @@ use self::record::Shape;
 use super::covariance::{self, Layout, Point};
 use super::evaluation::{self, Prepared, likelihood_methods, unit_methods};
 use super::small::MAX_EFFECTS;
+use crate::likelihood::groups::{Grouped, UnitGroups};
 use crate::models::batch::{check_column, check_length};
 use crate::models::engine::Engine;
 use crate::models::families::GroupForm;
@@ -31,7 +33,10 @@ use crate::{Error, Likelihood, Parameters, Result, UnitLikelihood, UnitSlice, Un
 /// A regression with normal effects of a group on its intercept, its slopes or both: `lme4`'s
 /// `y ~ x + (1 | g)` and `y ~ x + (1 + x | g)`. The effects are integrated out.
 ///
-/// A batch holds [whole groups](RegressionBatch::grouped_by), and no group may be in two batches.
+/// If a group may have rows in several batches, [label](RegressionBatch::with_group_labels) the rows
+/// and [keep rows](crate::SamplerBuilder::keep_rows). If each batch holds whole groups,
+/// [numbering](RegressionBatch::grouped_by) them is enough, and the sampler stays smaller.
+///
 /// The parameters are, in order:
 ///
 /// | kind | names, for the groups `g` and the slope `x` |
@@ -196,18 +201,17 @@ impl MixedModel {
             groups.len(),
             batch.len(),
         )?;
-        let mut seen = HashSet::new();
-        let mut starts = batch.group_ranges().map(|rows| rows.start);
-        match (!groups.is_sorted()).then(|| starts.find(|&row| !seen.insert(groups[row]))).flatten()
-        {
-            None => Ok(()),
-            Some(row) => Err(Error::invalid_row(
-                row + 1,
-                &self.group,
-                groups[row] as f64,
-                "the group of the row before, or a new one (sort the rows by group)",
-            )),
+        if batch.labels.is_some() || groups.is_sorted() {
+            return Ok(());
         }
+        // Numbers that are scattered in a batch are likely to be in other batches too.
+        let mut seen = HashSet::new();
+        let mut starts =
+            (0..groups.len()).filter(|&row| row == 0 || groups[row] != groups[row - 1]);
+        starts.find(|&row| !seen.insert(groups[row])).map_or(Ok(()), |row| {
+            let requirement = "the group of the row before, or a new one (sort the rows by group, or use with_group_labels)";
+            Err(Error::invalid_row(row + 1, &self.group, groups[row] as f64, requirement))
+        })
     }
 
     fn prepare<'a>(&'a self, units: UnitSlice<'a>) -> Box<dyn Prepared + 'a> {
@@ -248,11 +252,24 @@ impl UnitLikelihood for MixedModel {
         if fits.is_err() || (batch.groups().is_none() && !batch.is_empty()) {
             return units.push([f64::NAN]);
         }
-        let mut record = Vec::new();
-        for rows in batch.group_ranges() {
-            self.write_record(batch, rows, &mut record);
-            units.push(record.iter().copied());
+        let (mut record, (rows, ranges)) = (Vec::new(), batch.rows_by_group());
+        let (numbers, mut groups) = (batch.groups().unwrap_or_default(), UnitGroups::default());
+        for rows in ranges.into_iter().map(|range| &rows[range]) {
+            groups.digest = groups.digest.wrapping_add(self.write_record(batch, rows, &mut record));
+            groups.members.push((numbers[rows[0]], rows.len() as u64));
+            units.push_slice(&record);
         }
+        if let Some(labels) = batch.labels.clone() {
+            units.set_groups(UnitGroups { labels, ..groups });
+        }
+    }
+
+    fn as_grouped(&self) -> Option<Grouped<'_>> {
+        Some(Grouped(self))
+    }
+
+    fn has_group_labels(&self, batch: &RegressionBatch) -> bool {
+        batch.labels.is_some()
     }
 
     /// A second mode, at an sd of 0, is rare. It is assumed away only where the search would start
@@ -319,17 +336,40 @@ impl RegressionModel for MixedModel {
 }
 
 impl RegressionBatch {
-    /// Labels each row with its group, for a [`MixedModel`]. A group's rows must be consecutive.
+    /// Gives each row the number of its group, for a [`MixedModel`]. **All of a group's rows must be
+    /// in this batch, and consecutive:** the same number in another batch is another group. For groups that get more
+    /// rows later, use [`with_group_labels`](Self::with_group_labels).
+    ///
+    /// # Errors
+    /// If there is not one number for each row.
+    pub fn grouped_by(self, groups: impl IntoIterator<Item = u64>) -> Result<Self> {
+        let slopes = self.random_slopes().t().iter().copied().collect();
+        self.labelled(None).with_groups(groups.into_iter().collect(), slopes)
+    }
+
+    /// Labels each row with its group, for a [`MixedModel`]. A label means the same group in every
+    /// batch, and in every sampler that is merged, so a group's rows may come in any of them, in any
+    /// order. The sampler must [keep rows](crate::SamplerBuilder::keep_rows), and then holds a bounded
+    /// summary of every group; see [`group_effects`](crate::RecursiveSampler::group_effects).
     ///
     /// # Errors
     /// If there is not one label for each row.
-    pub fn grouped_by(self, groups: impl IntoIterator<Item = u64>) -> Result<Self> {
-        let slopes = self.random_slopes().t().iter().copied().collect();
-        self.with_groups(groups.into_iter().collect(), slopes)
+    pub fn with_group_labels(
+        self,
+        labels: impl IntoIterator<Item = impl ToString>,
+    ) -> Result<Self> {
+        let (mut numbers, mut distinct) = (HashMap::new(), Vec::new());
+        let batch = self.grouped_by(labels.into_iter().map(|label| {
+            *numbers.entry(label.to_string()).or_insert_with_key(|label| {
+                distinct.push(label.clone());
+                distinct.len() as u64 - 1
+            })
+        }))?;
+        Ok(batch.labelled(Some(distinct.into())))
     }
 
     /// Adds the columns on which each group has its own slope, with a row for each observation.
-    /// Unless [`grouped_by`](Self::grouped_by) is called too, all rows are of one group.
+    /// Unless the rows are [numbered](Self::grouped_by) or labelled too, all rows are of one group.
     ///
     /// # Errors
     /// If there is not one row for each row of the batch.

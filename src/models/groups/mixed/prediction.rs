@@ -1,6 +1,6 @@
 //! What the draws say of a mixed model's groups: their effects, and their new rows.
 
-use std::ops::Range;
+use std::collections::HashMap;
 
 use ndarray::{Array2, ArrayView2};
 
@@ -21,9 +21,11 @@ use crate::{Draws, Error, Likelihood, Result};
 
 impl MixedModel {
     /// The posterior of each group's effects, with central intervals of probability `level`: a list
-    /// for each group of `batch`, in the order of [`effect_names`](Self::effect_names).
+    /// for each group of `batch` as they first come, in the order of
+    /// [`effect_names`](Self::effect_names).
     ///
-    /// `draws` should come from a fit that took these groups.
+    /// `draws` should come from a fit that took these groups, and `batch` should hold all their rows.
+    /// [`RecursiveSampler::group_effects`](crate::RecursiveSampler::group_effects) needs no rows.
     ///
     /// # Errors
     /// If `draws` lacks a parameter, the batch is invalid, or `level` is not between 0 and 1.
@@ -33,28 +35,34 @@ impl MixedModel {
         batch: &RegressionBatch,
         level: f64,
     ) -> Result<Vec<Vec<Effect>>> {
-        self.mapped_effects(draws, batch, level, Array2::eye(self.shape().effects).view())
+        let draws = effects::balanced_draws(draws, &self.parameters(), level)?;
+        let map = Array2::eye(self.shape().effects);
+        self.map_groups(batch, |record| self.effects_of(draws.view(), record, level, map.view()))
     }
 
-    /// The same for `map` times the effects.
-    pub(crate) fn mapped_effects(
+    /// The draws as [`predict_seen`](Self::predict_seen) takes them.
+    pub(crate) fn draws_for_predictions(&self, draws: &Draws, level: f64) -> Result<Array2<f64>> {
+        effects::checked_draws(draws, &self.parameters(), level)
+    }
+
+    /// The draws as [`effects_of`](Self::effects_of) takes them.
+    pub(crate) fn draws_for_effects(&self, draws: &Draws, level: f64) -> Result<Array2<f64>> {
+        effects::balanced_draws(draws, &self.parameters(), level)
+    }
+
+    /// The posterior of `map` times one group's effects, from its record.
+    pub(crate) fn effects_of(
         &self,
-        draws: &Draws,
-        batch: &RegressionBatch,
+        draws: ArrayView2<'_, f64>,
+        record: &[f64],
         level: f64,
         map: ArrayView2<'_, f64>,
-    ) -> Result<Vec<Vec<Effect>>> {
-        let draws = effects::checked_draws(draws, &self.parameters(), level)?;
-        self.layout().check()?;
+    ) -> Result<Vec<Effect>> {
         let size = self.shape().effects;
         let map = small::matrix(size, |i, j| map[[i, j]]);
-        self.map_groups(batch, |record| {
-            self.with_sampler(record, |sampler| {
-                effects::summarise(draws.view(), size, level, &mut |theta, points, emit| {
-                    sampler(theta, points, &mut |u, weight| {
-                        emit(small::apply(&map, &u, size), weight)
-                    });
-                })
+        self.with_sampler(record, |sampler| {
+            effects::summarise(draws, size, level, &mut |theta, points, emit| {
+                sampler(theta, points, &mut |u, weight| emit(small::apply(&map, &u, size), weight));
             })
         })
     }
@@ -119,7 +127,7 @@ impl MixedModel {
     }
 
     /// Either kind of prediction, as a table.
-    pub(crate) fn predict_table(
+    fn predict_table(
         &self,
         draws: &Draws,
         rows: &RegressionBatch,
@@ -127,23 +135,73 @@ impl MixedModel {
         level: f64,
     ) -> Result<Array2<f64>> {
         let draws = effects::checked_draws(draws, &self.parameters(), level)?;
-        self.predict_rows(draws.view(), rows, seen, level)
+        let records = seen.map(|seen| self.map_groups(seen, |record| Ok(record.to_vec())));
+        match records.transpose()?.as_deref() {
+            None => self.predict_rows(draws.view(), rows, None, level),
+            Some([record]) => self.predict_rows(draws.view(), rows, Some(record), level),
+            Some(all) => {
+                Err(Error::invalid_argument("the number of groups in the seen rows", all.len(), 1))
+            }
+        }
     }
 
-    /// `draws` is in standard layout.
+    /// Predicts the `wanted` rows of each of these `groups` from its record, into their places in
+    /// `table`. They are then no longer wanted.
+    pub(crate) fn predict_seen(
+        &self,
+        (draws, level): (ArrayView2<'_, f64>, f64),
+        rows: &RegressionBatch,
+        groups: &[(String, Vec<f64>)],
+        wanted: &mut HashMap<String, Vec<usize>>,
+        table: &mut Array2<f64>,
+    ) -> Result<()> {
+        let found = parallel::map(groups.len(), |index| {
+            let (label, record) = &groups[index];
+            let predict = |places: &Vec<usize>| {
+                self.predict_rows(draws, &rows.select(places.iter().copied())?, Some(record), level)
+            };
+            wanted.get(label).map(predict).transpose()
+        });
+        for ((label, _), found) in groups.iter().zip(found) {
+            if let Some((places, found)) = wanted.remove(label).zip(found?) {
+                let lines = places.into_iter().zip(found.rows());
+                lines.for_each(|(place, line)| table.row_mut(place).assign(&line));
+            }
+        }
+        Ok(())
+    }
+
+    /// A table for the predictions of `rows`, if they can be predicted so.
+    pub(crate) fn empty_predictions(
+        &self,
+        rows: &RegressionBatch,
+        of_classes: bool,
+    ) -> Result<Array2<f64>> {
+        self.family.check_prediction(of_classes)?;
+        self.check_new_rows(rows)?;
+        Ok(Array2::zeros((rows.len(), self.family.prediction_names().len())))
+    }
+
+    fn check_new_rows(&self, rows: &RegressionBatch) -> Result<()> {
+        self.check_widths(rows)?;
+        self.check_slopes(rows)?;
+        self.engine().check_inputs(rows)
+    }
+
+    /// `draws` is in standard layout, and `seen` is the record of the rows' group.
     pub(super) fn predict_rows(
         &self,
         draws: ArrayView2<'_, f64>,
         rows: &RegressionBatch,
-        seen: Option<&RegressionBatch>,
+        seen: Option<&[f64]>,
         level: f64,
     ) -> Result<Array2<f64>> {
-        self.check_widths(rows)?;
-        self.check_slopes(rows)?;
-        self.engine().check_inputs(rows)?;
+        self.check_new_rows(rows)?;
         let sample = match seen {
             None => effects::sample_of_new_group(draws, self.layout())?,
-            Some(seen) => effects::equally_weighted(&self.sample_of_seen_group(draws, seen)?),
+            Some(record) => effects::equally_weighted(&self.with_sampler(record, |sampler| {
+                effects::sample(draws, self.shape().effects, sampler)
+            })?),
         };
         let point_of = |value: &WeightedEffects| {
             effects::point_of(draws, value.draw, |theta| self.point(theta))
@@ -181,41 +239,32 @@ impl MixedModel {
         })
     }
 
-    fn sample_of_seen_group(
-        &self,
-        draws: ArrayView2<'_, f64>,
-        seen: &RegressionBatch,
-    ) -> Result<Vec<WeightedEffects>> {
-        self.check(seen)?;
-        let groups = seen.group_ranges().count();
-        if groups != 1 {
-            return Err(Error::invalid_argument(
-                "the number of groups in the seen rows",
-                groups,
-                1,
-            ));
-        }
-        let mut record = Vec::new();
-        self.write_record(seen, 0..seen.len(), &mut record);
-        self.with_sampler(&record, |sampler| effects::sample(draws, self.shape().effects, sampler))
-    }
-
-    fn map_groups<T: Send>(
+    /// `work` of each group's record, in the order in which the groups first come.
+    pub(crate) fn map_groups<T: Send>(
         &self,
         batch: &RegressionBatch,
         work: impl Fn(&[f64]) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         self.check(batch)?;
-        let groups: Vec<Range<usize>> = batch.group_ranges().collect();
+        let (rows, groups) = batch.rows_by_group();
         let results = parallel::map(groups.len(), |group| {
             let mut record = Vec::new();
-            self.write_record(batch, groups[group].clone(), &mut record);
+            self.write_record(batch, &rows[groups[group].clone()], &mut record);
             work(&record)
         });
         results.into_iter().collect()
     }
 
-    fn with_sampler<T>(&self, record: &[f64], work: impl FnOnce(&mut EffectSampler<'_>) -> T) -> T {
+    fn with_sampler<T>(
+        &self,
+        record: &[f64],
+        work: impl FnOnce(&mut EffectSampler<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let (shape, len) = (self.shape(), record.len());
+        if !shape.fits(record) || (self.is_closed_form() && len < shape.effects * shape.width()) {
+            let name = "the length of a group's stored record";
+            return Err(Error::invalid_argument(name, len, "that of whole rows of finite numbers"));
+        }
         let (mut memory, mut sampler) =
             (GroupIntegrand::new(self.definition.get()), ImportanceSampler::default());
         work(&mut |theta, points, emit| {

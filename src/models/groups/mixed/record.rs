@@ -5,12 +5,12 @@
 //! coefficients vary by group, then the terms. The 1s of both intercepts are written out. For a
 //! normal response the rows are [rotated](super::linear::rotate) into fewer.
 
-use std::ops::Range;
 use std::slice::ChunksExact;
 
 use ndarray::{ArrayView1, ArrayView2};
 
 use super::{MixedModel, linear};
+use crate::likelihood::record_hash;
 use crate::models::RegressionBatch;
 use crate::models::families::GroupForm;
 use crate::models::record::{DERIVED, GIVEN, HEADER, OFFSET, RESPONSE, WEIGHT};
@@ -48,16 +48,17 @@ impl Shape {
 
 impl MixedModel {
     /// Replaces `record` by that of the group with these `rows` of a batch that fits the model.
+    /// Returns the sum of the rows' hashes.
     pub(super) fn write_record(
         &self,
         batch: &RegressionBatch,
-        rows: Range<usize>,
+        rows: &[usize],
         record: &mut Vec<f64>,
-    ) {
+    ) -> u64 {
         record.clear();
         let (kernel, given) = (self.definition.get(), batch.given());
         let at = |column: Option<&[f64]>, row: usize| column.map_or(1.0, |all| all[row]);
-        for row in rows {
+        for &row in rows {
             let (response, weight) = (batch.response[row], at(batch.weights.as_deref(), row));
             if weight == 0.0 || at(batch.exposure.as_deref(), row) == 0.0 {
                 continue;
@@ -69,9 +70,11 @@ impl MixedModel {
             record.extend(header);
             self.push_columns(batch, row, record);
         }
+        let digest = self.shape().rows(record).map(record_hash).fold(0, u64::wrapping_add);
         if kernel.group_form() == GroupForm::Normal {
             linear::rotate(self.shape(), record);
         }
+        digest
     }
 
     /// Appends `record` to `out` as it is for effects that `old_from_new` turns into the present ones.
@@ -88,8 +91,7 @@ impl MixedModel {
             new[HEADER..].iter_mut().zip(products).for_each(|(column, value)| *column = value);
         }
         if self.is_closed_form() {
-            linear::rotate(shape, &mut mapped);
-            mapped[GIVEN] = record[GIVEN];
+            linear::rotate_again(shape, &mut mapped);
         }
         out.extend(mapped);
     }

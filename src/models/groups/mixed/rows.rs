@@ -139,6 +139,18 @@ impl GroupRows<'_> {
         self.evaluate(order, rows, &mut tile.output)
     }
 
+    /// The kernel's columns up to second derivatives, with each row's constant, at these linear
+    /// predictors.
+    pub(super) fn at_predictors<'t>(
+        &self,
+        etas: &[f64],
+        tile: &'t mut KernelBuffers,
+    ) -> Vectors<'t> {
+        let Self { response, given, derived, further, .. } = self;
+        let rows = engine::Rows { response, given, derived, etas, further, omits_constant: false };
+        self.evaluate(Order::Hessian, rows, &mut tile.output)
+    }
+
     fn evaluate<'t>(
         &self,
         order: Order,

@@ -105,7 +105,7 @@ impl SurveyModel {
     /// # Errors
     /// If `draws` lacks a parameter, a site is invalid, or `level` is not between 0 and 1.
     pub fn states(&self, draws: &Draws, sites: &[SurveySite], level: f64) -> Result<Vec<Effect>> {
-        let draws = effects::checked_draws(draws, &self.parameters(), level)?;
+        let draws = effects::balanced_draws(draws, &self.parameters(), level)?;
         self.check(sites)?;
         let states = parallel::map(sites.len(), |index| {
             let (record, mut sum): (Vec<f64>, _) =
