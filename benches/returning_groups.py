@@ -91,8 +91,8 @@ def flights(folder: Path, table: str, cluster: str | None = None) -> None:
         seconds = np.array([run.seconds for run in nightly(days, model, state)])
         print(formula)
         print("  by day:", spprb("show", state, *MANY_DRAWS).against(exact))
-        print(f"    a day: median {np.median(seconds):.2f} s, last {seconds[-1]:.2f} s, slowest", end=" ")
-        print(f"{seconds.max():.2f} s (day {seconds.argmax() + 1}); {state.stat().st_size / 1e6:.1f} MB")
+        print(f"    a day: median {np.median(seconds):.2f} s, slowest {seconds.max():.2f} s,", end=" ")
+        print(f"{(seconds > 1).sum()} over 1 s; a state of {state.stat().st_size / 1e6:.1f} MB")
         months = [month for _, month in rows.groupby(rows["date"].str[:7])]
         shards = [folder / f"shard{index}-{half}" for half in range(2)]
         for half, shard in enumerate(shards):

@@ -19,6 +19,9 @@ pub(crate) fn check_whole_groups(has_group_labels: bool) -> Result<()> {
     Err(Error::invalid_argument(name, "one that keeps no rows", "one that keeps rows"))
 }
 
+/// A group's label and its record.
+pub(crate) type LabelledRecord = (String, Vec<f64>);
+
 /// Which group each unit of a batch is.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub(crate) struct UnitGroups {

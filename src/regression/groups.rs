@@ -10,6 +10,7 @@ use super::sources::Replay;
 use super::state::{Groups, Metadata};
 use crate::error::setting::{setting, setting_to};
 use crate::formula::SeenGroups;
+use crate::likelihood::groups::LabelledRecord;
 use crate::models::groups::MixedModel;
 use crate::posterior::kept_rows::{GroupRecords, KeptGroups};
 use crate::posterior::state::State;
@@ -40,9 +41,11 @@ impl Metadata {
                 setting("proposal"),
                 setting("start_from"),
             ),
-            _ => "this state is from an earlier release, and no longer holds every group's rows; fit \
-                  all the files once anew, and groups may return from then on"
-                .to_owned(),
+            _ => {
+                "this state is from an earlier release, and no longer has each group's rows by its \
+                  label; fit all the files once anew, and groups may return from then on"
+                    .to_owned()
+            }
         }
     }
 }
@@ -158,7 +161,7 @@ impl<'a> GroupRows<'a> {
     pub(super) fn next_chunk(
         &mut self,
         wanted: &dyn Fn(&str) -> bool,
-    ) -> Result<Option<Vec<(String, Vec<f64>)>>> {
+    ) -> Result<Option<Vec<LabelledRecord>>> {
         let (batches, model) = match self {
             Self::State(records) => return records.next_chunk(wanted),
             Self::Tables(batches, model) => (batches, model),

@@ -85,6 +85,26 @@ fn a_group_returns_to_a_released_state_that_still_holds_it() {
     }
 }
 
+/// A released state knows a group's rows only by their place, which a further pass changes.
+#[test]
+fn a_refined_released_state_takes_no_group_back() {
+    let place = Workplace::with_reports();
+    let lines = place.lines("shops.csv");
+    place.write_rows("late.csv", &lines, |row, _| (60..120).contains(&row));
+    place.write_rows("early.csv", &lines, |row, _| row < 60);
+    place.write_rows("back.csv", &lines, |row, _| row >= 120);
+    let model = "--family poisson --formula y~x+(1|shop) --groups-never-return";
+    success(place.fit(&format!("late.csv {model} --checkpoint state")));
+    success(place.spprb("update state early.csv --refine"));
+    let state = spprb::Checkpoint::load(place.path("state")).unwrap();
+    let as_released = state.note().replace(r#""groups":"never_return","#, "");
+    state.with_note(as_released).save(place.path("state")).unwrap();
+    assert_mentions(
+        refusal(place.spprb("update state back.csv")),
+        &["earlier release", "once anew"],
+    );
+}
+
 /// Fitted to the first 480 rows of `shops.csv`, through a pipe, with room for 12 of each group.
 #[test]
 fn a_state_with_thinned_groups_goes_on() {

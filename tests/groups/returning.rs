@@ -235,11 +235,8 @@ fn small() -> (MixedModel, Vec<RegressionBatch>, Sampler) {
 /// It holds all but the last batch of `small`. It must open for good: never regenerate it.
 #[test]
 fn a_version_3_file_opens_whole() {
-    let (model, nights, _sampler) = small();
+    let (model, nights, _) = small();
     let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/groups/nights.v3");
-    if std::env::var_os("REMAKE").is_some() {
-        _sampler.checkpoint().save(path).unwrap();
-    }
     let mut found = builder(&model).resume(Checkpoint::load(path).unwrap()).unwrap();
     found.update(&nights[4]).unwrap();
     assert_eq!(found.rows(), Some(240));

@@ -10,18 +10,35 @@ pub(super) type Matrix = [Vector; MAX_EFFECTS];
 pub(super) const ORIGIN: Vector = [0.0; MAX_EFFECTS];
 pub(super) const ZERO: Matrix = [ORIGIN; MAX_EFFECTS];
 
+// These are plain loops, since an iterator's adapters are not inlined into a large caller.
+
 #[inline(always)]
 pub(super) fn matrix(size: usize, entry: impl Fn(usize, usize) -> f64) -> Matrix {
     let mut matrix = ZERO;
-    for (i, row) in matrix.iter_mut().enumerate().take(size) {
-        row.iter_mut().enumerate().take(size).for_each(|(j, value)| *value = entry(i, j));
+    for (i, row) in matrix[..size.min(MAX_EFFECTS)].iter_mut().enumerate() {
+        for (j, value) in row[..size.min(MAX_EFFECTS)].iter_mut().enumerate() {
+            *value = entry(i, j);
+        }
     }
     matrix
 }
 
 #[inline(always)]
 pub(super) fn vector(size: usize, entry: impl Fn(usize) -> f64) -> Vector {
-    std::array::from_fn(|i| if i < size { entry(i) } else { 0.0 })
+    let mut vector = ORIGIN;
+    for (i, value) in vector[..size.min(MAX_EFFECTS)].iter_mut().enumerate() {
+        *value = entry(i);
+    }
+    vector
+}
+
+#[inline(always)]
+fn sum(range: std::ops::Range<usize>, term: impl Fn(usize) -> f64) -> f64 {
+    let mut sum = -0.0;
+    for index in range {
+        sum += term(index);
+    }
+    sum
 }
 
 pub(super) fn identity(size: usize) -> Matrix {
@@ -30,7 +47,7 @@ pub(super) fn identity(size: usize) -> Matrix {
 
 #[inline(always)]
 pub(super) fn dot(left: &Vector, right: &Vector, size: usize) -> f64 {
-    left.iter().zip(right).take(size).map(|(a, b)| a * b).sum()
+    sum(0..size, |i| left[i] * right[i])
 }
 
 #[inline(always)]
@@ -45,7 +62,7 @@ pub(super) fn transpose(source: &Matrix) -> Matrix {
 
 #[inline(always)]
 pub(super) fn product(left: &Matrix, right: &Matrix, size: usize) -> Matrix {
-    matrix(size, |i, j| (0..size).map(|k| left[i][k] * right[k][j]).sum())
+    matrix(size, |i, j| sum(0..size, |k| left[i][k] * right[k][j]))
 }
 
 /// The lower Cholesky factor, from the lower triangle. `None` unless it is positive definite.
@@ -71,7 +88,7 @@ pub(super) fn invert_lower(lower: &Matrix, size: usize) -> Matrix {
     for i in 0..size {
         inverse[i][i] = lower[i][i].recip();
         for j in 0..i {
-            let known: f64 = (j..i).map(|k| lower[i][k] * inverse[k][j]).sum();
+            let known = sum(j..i, |k| lower[i][k] * inverse[k][j]);
             inverse[i][j] = -known * inverse[i][i];
         }
     }

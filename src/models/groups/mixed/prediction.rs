@@ -7,6 +7,7 @@ use ndarray::{Array2, ArrayView2};
 use super::MixedModel;
 use super::linear::Shared;
 use super::rows::GroupIntegrand;
+use crate::likelihood::groups::LabelledRecord;
 use crate::math::linalg;
 use crate::math::parallel;
 use crate::models::groups::covariance::Point;
@@ -151,7 +152,7 @@ impl MixedModel {
         &self,
         (draws, level): (ArrayView2<'_, f64>, f64),
         rows: &RegressionBatch,
-        groups: &[(String, Vec<f64>)],
+        groups: &[LabelledRecord],
         wanted: &mut HashMap<String, Vec<usize>>,
         table: &mut Array2<f64>,
     ) -> Result<()> {

@@ -18,7 +18,7 @@ use self::piece::Piece;
 use self::store::Entries;
 use super::quadratics::Quadratics;
 use super::tuning::{LEAST_GROUP_ROOM, SHARED_GROUP_ROOM};
-use crate::likelihood::groups::GroupedUnits;
+use crate::likelihood::groups::{GroupedUnits, LabelledRecord};
 use crate::math::parallel;
 use crate::{Error, Result};
 
@@ -100,7 +100,7 @@ impl GroupRecords<'_> {
     pub(crate) fn next_chunk(
         &mut self,
         wanted: &dyn Fn(&str) -> bool,
-    ) -> Result<Option<Vec<(String, Vec<f64>)>>> {
+    ) -> Result<Option<Vec<LabelledRecord>>> {
         let mut chunk = self.entries.next_chunk()?;
         if chunk.is_empty() {
             return Ok(None);

@@ -81,19 +81,28 @@ impl Stream {
         };
         // A centre that was found from most of the rows is likely to serve them all.
         let mut is_near = stale.counts.pending <= stale.counts.settled || stale.counts.in_pass > 0;
-        for round in 1.. {
+        let mut round = 0;
+        loop {
+            round += 1;
             let running = Some(Running { due: u64::MAX, is_fixed: true, ..centre.clone() });
             let (digest, is_digest_valid) = (stale.digest, self.is_digest_valid);
             let mut next = Self { running, digest, is_digest_valid, ..Self::new(self.room) };
             let mut raised = Vec::new();
-            let (mut kept, has_thinned) =
-                stale.summarised(model, (&centre.local, round), &mut |units| {
-                    next.keep_groups(model, &units, is_near, &mut raised)
-                })?;
+            let summarised = stale.summarised(model, (&centre.local, round), &mut |units| {
+                next.keep_groups(model, &units, is_near, &mut raised)
+            });
+            let (mut kept, has_thinned) = match summarised {
+                // A new row may overflow at the old centre, and yet be possible elsewhere.
+                Err(Error::NotFinite { .. }) if is_near && round == 1 => {
+                    is_near = false;
+                    continue;
+                }
+                summarised => summarised?,
+            };
             let thinned_units = (is_near && next.estimator.quadratics.is_some())
                 .then(|| next.taken as f64 * next.estimator.sample.len() as f64);
             let thinned_rows =
-                has_thinned.then(|| kept.counts.taken as f64 * kept.counts.settled as f64);
+                has_thinned.then_some(kept.counts.taken as f64 * kept.counts.settled as f64);
             let (found, with_losses) = next.centre_with(model, &kept.losses)?;
             // As in `spread_if_centre_holds`. The first centre may be far off, and a second is cheap.
             let sizes = thinned_units.into_iter().chain(thinned_rows);
@@ -114,7 +123,6 @@ impl Stream {
             warnings.append(&mut raised);
             return Ok(Self { groups: Some(kept), ..next });
         }
-        unreachable!("the last round returns")
     }
 
     /// Keeps groups as units. Unless the centre `is_near` the mode, a new one is found before they

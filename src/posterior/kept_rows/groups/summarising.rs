@@ -53,7 +53,8 @@ impl HalfSums {
             let mut sum = Quadratic::spherical(dimension, 0.0);
             for (contrast, halves) in self.0.iter().enumerate() {
                 let Some([first, second]) = halves else { continue };
-                let sign = if (k & (contrast + 1)).count_ones() % 2 == 0 { 1.0 } else { -1.0 };
+                let sign =
+                    if (k & (contrast + 1)).count_ones().is_multiple_of(2) { 1.0 } else { -1.0 };
                 let scale = sign * (CONTRASTS as f64).sqrt();
                 sum.add(0.5 * (level + scale), first);
                 sum.add(0.5 * (level - scale), second);

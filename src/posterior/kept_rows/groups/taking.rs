@@ -205,7 +205,9 @@ impl Stream {
     ) -> Result<Option<Self>> {
         let (grouped, sample) =
             (model.units.grouped().ok_or_else(not_grouped)?, &self.estimator.sample);
-        if self.estimator.quadratics.is_some()
+        // A further pass counts as a thinning, and may have put the units in another order. A merge
+        // cannot be told from one.
+        if self.thinnings > 0
             || sample.len() != labels.len()
             || sample.iter().any(|unit| *unit.1 != UNTHINNED)
         {
