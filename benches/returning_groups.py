@@ -111,9 +111,9 @@ def flights(folder: Path, table: str, cluster: str | None = None) -> None:
 class Panel:
     family: str
     has_slope: bool = False
-    groups: int = 600
-    nights: int = 30
-    rows_a_night: int = 2400
+    groups: int = 400
+    nights: int = 12
+    rows_a_night: int = 4000
     intercept: float = -0.5
     drift: float = 0.0
     """The intercept's change from the first night to the last."""
@@ -145,7 +145,7 @@ class Panel:
 
 
 def panels(folder: Path, seeds: str = "1", *flags: str) -> None:
-    kinds = [Panel("logistic"), Panel("poisson"), Panel("negative-binomial"), Panel("logistic", True, 200, 30, 800)]
+    kinds = [Panel("logistic"), Panel("poisson"), Panel("negative-binomial"), Panel("logistic", True, 120, 12, 1200)]
     streams: dict[str, dict[str, Any]] = {
         "steady": {},
         "rare events": {"intercept": -4.0},
@@ -173,12 +173,12 @@ def panels(folder: Path, seeds: str = "1", *flags: str) -> None:
 
 def size(folder: Path) -> None:
     for family, groups in [("logistic", 2000), ("logistic", 50), ("linear", 2000)]:
-        panel, state = Panel(family.replace("linear", "poisson"), False, groups, 200, 6000), folder / f"{family}{groups}"
+        panel, state = Panel(family.replace("linear", "poisson"), False, groups, 100, 20_000), folder / f"{family}{groups}"
         model, nights = replace(panel, family=family).model(), panel.simulate(1)
-        short = nightly((next(nights) for _ in range(20)), model, state)[-1]
+        short = nightly((next(nights) for _ in range(10)), model, state)[-1]
         before = state.stat().st_size
         long = nightly(nights, model, state)[-1]
-        print(f"{family}, {groups} groups, 20 and 200 nights: state {before / 1e6:.2f} and", end=" ")
+        print(f"{family}, {groups} groups, 10 and 100 nights: state {before / 1e6:.2f} and", end=" ")
         print(f"{state.stat().st_size / 1e6:.2f} MB, memory {short.megabytes:.0f} and {long.megabytes:.0f} MB")
 
 

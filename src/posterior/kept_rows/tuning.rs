@@ -177,7 +177,7 @@ pub(super) const WORTH_A_CALL: usize = 64;
 // Groups that return.
 
 /// By default a group has room for this many rows, which is 16 in each half: twice the totals that a
-/// small model keeps. docs/groups.md has the errors that this gives.
+/// small model keeps. docs/accuracy.md has the errors that this gives.
 pub(super) const LEAST_GROUP_ROOM: usize = 32;
 /// Or for its share of this many, if that is more. The error grows with the rows that a kept one
 /// stands for, so large groups need more. A table of this size is exact, and still quick.
