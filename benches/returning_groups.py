@@ -21,9 +21,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-# The difference of two fits' means then has a Monte Carlo error of 0.0045 sd.
-MANY_DRAWS = ["--draws", "100000"]
-DRAWS_ERROR = (2 / 100_000) ** 0.5
+# The difference of two fits' means then has a Monte Carlo error of 0.01 sd.
+MANY_DRAWS = ["--draws", "20000"]
+DRAWS_ERROR = (2 / 20_000) ** 0.5
 # No row is thinned out.
 EXACT = ["--groups-never-return", "--keep-rows", "10000000"]
 FLIGHTS = [
@@ -140,7 +140,7 @@ class Panel:
             if self.family == "logistic":
                 y = random.binomial(1, mean / (1 + mean))
             else:
-                y = random.poisson(mean if self.family == "poisson" else random.gamma(2, mean / 2))
+                y = random.poisson(mean if self.family == "poisson" else random.gamma(0.5, 2 * mean))
             yield pd.DataFrame({"y": y, "x": x, "z": z, "g": g})
 
 

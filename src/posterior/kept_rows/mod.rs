@@ -43,7 +43,9 @@ use ndarray::{Array1, Axis};
 
 pub(crate) use combining::Remodelling;
 pub(crate) use estimator::Estimator;
-pub(crate) use groups::{GroupCounts, GroupRecords, GroupSettings, GroupStore, KeptGroups};
+#[cfg(feature = "io")]
+pub(crate) use groups::GroupRecords;
+pub(crate) use groups::{GroupCounts, GroupSettings, GroupStore, KeptGroups};
 pub(crate) use local::{LocalCoordinates, declared_moments};
 pub(crate) use quadratics::Quadratics;
 pub(crate) use room::Room;

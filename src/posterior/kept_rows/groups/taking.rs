@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::piece::Piece;
 use super::store::{Entry, GroupStore};
 use super::summarising::Summariser;
-use super::{GroupCounts, GroupSettings, KeptGroups, not_grouped};
+use super::{GroupCounts, KeptGroups, not_grouped};
 use crate::likelihood::groups::{GroupSummary, UnitGroups};
 use crate::posterior::kept_rows::estimator::{Estimator, Model};
 use crate::posterior::kept_rows::quadratics::Quadratics;
@@ -13,6 +13,7 @@ use crate::posterior::kept_rows::stream::Stream;
 use crate::posterior::kept_rows::tuning::{
     DEFERRED_ROWS, LEAST_GROUP_ROOM, SETTLED_PER_PENDING, SHARED_GROUP_ROOM,
 };
+#[cfg(feature = "io")]
 use crate::posterior::kept_rows::weights::UNTHINNED;
 use crate::{Error, Result, Units, Warning};
 
@@ -201,7 +202,7 @@ impl Stream {
         &self,
         model: Model<'_>,
         labels: Vec<String>,
-        settings: GroupSettings,
+        settings: super::GroupSettings,
     ) -> Result<Option<Self>> {
         let (grouped, sample) =
             (model.units.grouped().ok_or_else(not_grouped)?, &self.estimator.sample);
